@@ -1,0 +1,19 @@
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+here = Path(__file__).parent
+
+setup(
+    name="tmfire",
+    version="0.1.0",
+    description="Finite-strain topology optimization with third-medium contact, on Firedrake and pyadjoint",
+    long_description=(here / "README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    license="GPL-3.0-or-later",
+    packages=find_packages(include=["tmfire", "tmfire.*"]),
+    package_data={"tmfire": ["py.typed"]},
+    python_requires=">=3.11",
+    install_requires=(here / "requirements.txt").read_text().split(),
+    extras_require={"test": (here / "requirements-test.txt").read_text().split()},
+)

@@ -1,0 +1,1 @@
+"""Equilibrium: Newton's method, load stepping, states and curves."""

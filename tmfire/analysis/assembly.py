@@ -1,0 +1,51 @@
+"""Forms that are assembled many times, and the way between Functions and PETSc vectors."""
+
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import ufl
+from firedrake.assemble import get_assembler
+from firedrake.petsc import PETSc
+
+
+class Kernel:
+    """A form, compiled at its first use. Calling it gives a float, a new Vec, or a Mat that the next call reuses."""
+
+    def __init__(self, form: ufl.Form) -> None:
+        self.form, self.rank = form, len(form.arguments())
+        self._tensor = None
+
+    @cached_property
+    def _assembler(self) -> Any:
+        return get_assembler(self.form, **({"mat_type": "aij"} if self.rank == 2 else {}))
+
+    def __call__(self) -> Any:
+        if self.rank == 0:
+            return float(self._assembler.assemble())
+        self._tensor = self._assembler.assemble(tensor=self._tensor)
+        return vector(self._tensor) if self.rank == 1 else self._tensor.petscmat  # type: ignore[attr-defined]
+
+
+def vector(function: fd.Function | fd.Cofunction) -> PETSc.Vec:
+    """A copy of a function's values."""
+    with function.dat.vec_ro as values:
+        return values.copy()
+
+
+def store(function: fd.Function, values: PETSc.Vec) -> fd.Function:
+    """Overwrite a function's values, and return it."""
+    with function.dat.vec_wo as target:
+        values.copy(target)
+    return function
+
+
+def peak(values: PETSc.Vec) -> float:
+    """The largest magnitude; infinity if there is a NaN."""
+    size = values.norm(PETSc.NormType.INFINITY)
+    return size if size == size else float("inf")
+
+
+def copy_into(target: PETSc.Mat | None, matrix: PETSc.Mat) -> PETSc.Mat:
+    """Copy a matrix, into the storage of an earlier copy if there is one."""
+    return matrix.copy() if target is None else matrix.copy(target, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)

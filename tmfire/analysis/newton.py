@@ -1,0 +1,153 @@
+"""Newton's method for equilibrium, with the volume ratio as an unknown of its own.
+
+In contact J falls to 1e-4 or less, and a step that is right to first order inverts cells at second order. So the
+material sees θ = J + slack at each quadrature point. θ stays positive, and Newton drives the slack to zero.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+from ufl import grad, inner
+
+from ..mechanics.materials import deformation_gradient, energy_density
+from ..mechanics.model import Model
+from ..parallel import largest
+from .assembly import Kernel, peak, store, vector
+from .linear import Breakdown, LinearSolver, SolverOptions
+
+#: The last correction, relative to the displacement. The error is at least three times smaller.
+TOLERANCE = 1e-5
+ITERATION_LIMIT = 30
+#: Below this volume ratio a point counts as crushed.
+CRUSHED = 0.1
+
+
+class Level(NamedTuple):
+    """How far the model is loaded."""
+
+    stroke: float = 0.0
+    load: float = 0.0
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """A displacement that meets the drives at `level`, with θ at this rank's quadrature points."""
+
+    level: Level
+    u: PETSc.Vec
+    theta: np.ndarray
+
+
+class VolumeRatio:
+    """J, and its change along a step, at the quadrature points."""
+
+    def __init__(self, model: Model) -> None:
+        self.u, self.du = fd.Function(model.space), fd.Function(model.space)
+        J = ufl.det(deformation_gradient(self.u))
+        pairs = fd.VectorFunctionSpace(model.domain.mesh, model.points.ufl_element(), dim=2)
+        self._values = fd.Function(pairs)
+        self._interpolator = fd.get_interpolator(
+            fd.interpolate(ufl.as_vector([J, ufl.derivative(J, self.u, self.du)]), pairs))
+
+    def __call__(self, u: PETSc.Vec, du: PETSc.Vec | None = None) -> np.ndarray:
+        store(self.u, u)
+        if du is not None:
+            store(self.du, du)
+        self._interpolator.assemble(tensor=self._values)
+        return self._values.dat.data_ro.T.copy()
+
+
+def positive_update(theta: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """θ + change to first order, and positive always: growth is linear in θ, and shrinkage in the pressure, ~1/θ."""
+    return theta * np.exp(np.arcsinh(change / theta))
+
+
+class Newton:
+    """Finds equilibrium near a guess, for designs in one function space."""
+
+    def __init__(self, model: Model, design_space: fd.FunctionSpace, options: SolverOptions) -> None:
+        self.model, self.comm = model, model.domain.comm
+        self.u, self.field = fd.Function(model.space), fd.Function(design_space)
+        self.load, self.slack = fd.Constant(0), fd.Function(model.points)
+        du, v = fd.TrialFunction(model.space), fd.TestFunction(model.space)
+        R = model.residual(self.u, v, self.field, self.load, self.slack)
+        self._residual = Kernel(R - fd.derivative(R, self.slack, self.slack))
+
+        # A pressure p adds p cof(∇δu) : ∇v to the tangent, which is indefinite. While p is still far from its
+        # solution that term wrecks the step in crushed cells; |p| ∇δu : ∇v outweighs it. It fades as θ settles.
+        slack, stiffness = ufl.variable(self.slack), model.stiffness(self.field)
+        p = stiffness * ufl.diff(energy_density(model.material, deformation_gradient(self.u), slack), slack)
+        self._caution = fd.Function(model.points)
+        self._tangent = Kernel(fd.derivative(R, self.u) + self._caution * abs(p) * inner(grad(du), grad(v)) * model.dx)
+        self._damping = Kernel(fd.Constant(model.shear) * (stiffness + model.medium.regularization)
+                               * inner(grad(du), grad(v)) * model.dx)
+        self.volume_ratio = VolumeRatio(model)
+        self.linear = LinearSolver.on(model.constraints, options)
+        self.lift = vector(model.constraints.lift)
+        self.iterations = self.corrections = 0  # steps with a new tangent, and with the last one's factors
+
+    @classmethod
+    def of(cls, model: Model, field: fd.Function, options: SolverOptions) -> "Newton":
+        """The model's solver, compiled once, set to `field`."""
+        key = cls, field.ufl_element(), options
+        if key not in model.cache:
+            model.cache[key] = cls(model, field.function_space(), options)
+        store(model.cache[key].field, vector(field))
+        return model.cache[key]
+
+    def at(self, level: Level, u: PETSc.Vec) -> Iterate:
+        return Iterate(level, u, self.volume_ratio(u)[0])
+
+    def tangent(self, level: Level, u: PETSc.Vec) -> PETSc.Mat:
+        """∂R/∂u, exactly."""
+        self._set(level, u, 0.0, 0.0)
+        return self._tangent()
+
+    def solve(self, guess: Iterate, level: Level, tolerance: float = TOLERANCE, viscosity: float = 0.0) -> Iterate:
+        """Equilibrium at `level`, or a Breakdown. A `viscosity` resists motion away from the guess."""
+        u, theta, stroke = guess.u, guess.theta, level.stroke - guess.level.stroke
+        damping = viscosity * self._damping() if viscosity else None
+        scale, size, strain, fresh = max(peak(u), 1e-9 * self.model.domain.size), np.inf, 1.0, True
+        last = self.iterations + ITERATION_LIMIT
+        while self.iterations < last:
+            J = self.volume_ratio(u)[0]
+            self._set(level, u, theta - J, min(1, strain / 3) * (theta < CRUSHED))
+            r = self._residual()
+            if damping is not None:
+                r += damping * (u - guess.u)
+            if fresh:
+                K = self._tangent()
+                if damping is not None:
+                    K.axpy(1, damping, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+                if stroke:  # the first step spreads the drive's move, which would crush the cells next to it
+                    r += stroke * (K * self.lift)
+                self.iterations += 1
+                self.linear.factor(K)
+            self.corrections += not fresh
+            du = stroke * self.lift - self.linear.solve(r)
+            change = J + self.volume_ratio(u, du)[1] - theta
+            strain = largest(self.comm, np.abs(change / theta))
+            if peak(du) > 2 * self.model.domain.size or strain > 1e9:
+                raise Breakdown("Newton's method diverges")
+            u, theta, stroke = u + du, positive_update(theta, change), 0.0
+            # The residual cannot see a void this soft, so convergence is judged by the step.
+            scale = max(scale, peak(u))
+            size, before = peak(du) / scale, size
+            fast = size < 0.3 * before
+            at_rounding = fresh and not fast and size < 1e-7
+            if strain < 1e-2 and (size < tolerance and fast or at_rounding):
+                found = self.at(level, u)
+                if largest(self.comm, np.abs(found.theta / theta - 1)) < 1e-2:
+                    return found
+            fresh = not (0 < size < 1e-3 and strain < 0.1 and (fresh or fast))
+        raise Breakdown("Newton's method does not converge")
+
+    def _set(self, level: Level, u: PETSc.Vec, slack: np.ndarray | float, caution: np.ndarray | float) -> None:
+        store(self.u, u)
+        self.load.assign(level.load)
+        self.slack.dat.data_wo[:] = slack
+        self._caution.dat.data_wo[:] = caution

@@ -1,0 +1,58 @@
+"""Finds solid that has passed into solid. J > 0 at the quadrature points does not rule it out."""
+
+import firedrake as fd
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..geometry.lattice import Lattice
+from ..mechanics.model import Model
+
+#: Points are tested this far inside their cell, as a share of the way to its centre. Contact is enforced only at
+#: quadrature points, so a corner may dent a face by a fraction of a cell in a sound solution.
+INSET = 0.4
+
+
+def find_overlap(model: Model, field: fd.Function, u: fd.Function) -> tuple[np.ndarray, np.ndarray] | None:
+    """Two material points of the solid that `u` takes to one place, or None."""
+    if Lattice not in model.cache:
+        model.cache[Lattice] = Lattice(model.domain, 2)
+    lattice = model.cache[Lattice]
+    density = lattice.sample(model.interpolation.density(field))
+    solid = density.max(axis=1) > 0.5
+    X, x, density = lattice.points[solid], (lattice.points + lattice.sample(u))[solid], density[solid]
+    if not len(X):
+        return None
+    pairs = _approaching(X, x)
+    for first in range(0, len(pairs), 200):  # in batches, to bound the memory
+        guest, host = pairs[first:first + 200].T
+        probes, origins, solidity = (_inset(values[guest]) for values in (x, X, density))
+        corners = x[host][:, lattice.simplices]
+        edges = corners[:, :, 1:] - corners[:, :, :1]
+        weights = (probes[:, None] - corners[:, :, :1]) @ np.linalg.pinv(edges)  # pair, simplex, probe, corner
+        weights = np.concatenate([1 - weights.sum(axis=3, keepdims=True), weights], axis=3)
+        pair, simplex, probe = np.nonzero((weights.min(axis=3) >= 0) & (solidity[:, None] > 0.5))
+        weights, nodes = weights[pair, simplex, probe], (host[pair, None], lattice.simplices[simplex])
+        a, b = origins[pair, probe], np.einsum("nk,nkd->nd", weights, X[nodes])
+        apart = np.linalg.norm(a - b, axis=1) > _radii(X[host[pair]])
+        hits = np.flatnonzero(apart & ((weights * density[nodes]).sum(axis=1) > 0.5))
+        if len(hits):
+            return a[hits[0]], b[hits[0]]
+    return None
+
+
+def _inset(values: np.ndarray) -> np.ndarray:
+    return (1 - INSET) * values + INSET * values.mean(axis=1, keepdims=True)
+
+
+def _radii(cells: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(cells - cells.mean(axis=1, keepdims=True), axis=2).max(axis=1)
+
+
+def _approaching(X: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The pairs of cells whose bounding balls meet now and did not at rest, in both orders."""
+    now, rest, reach, rest_reach = x.mean(axis=1), X.mean(axis=1), _radii(x), _radii(X)
+    found = cKDTree(now).query_ball_point(now, 2 * reach)
+    i, j = np.repeat(np.arange(len(x)), [len(near) for near in found]), np.concatenate(found).astype(int)
+    new = ((np.linalg.norm(now[i] - now[j], axis=1) < reach[i] + reach[j])
+           & (np.linalg.norm(rest[i] - rest[j], axis=1) > 1.001 * (rest_reach[i] + rest_reach[j])))
+    return np.unique(np.concatenate([np.c_[i, j][new], np.c_[j, i][new]]), axis=0)

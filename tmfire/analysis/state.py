@@ -1,0 +1,134 @@
+"""What an analysis returns: states, and curves of them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from pyadjoint import no_annotations
+
+from ..errors import InputError
+from ..mechanics.loads import Drive
+from ..mechanics.materials import Expr, deformation_gradient, piola_stress
+from ..mechanics.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A design in equilibrium.
+
+    Attributes
+    ----------
+    model, design
+        What was solved.
+    field
+        The design as the residual sees it: filtered, if the interpolation has a filter.
+    displacement
+        A Firedrake Function.
+    stroke, load
+        The drives' stroke and the forces' load factor.
+    iterations
+        The Newton iterations that it took to get here from the state before, failed ones included.
+    """
+
+    model: Model
+    design: fd.Function
+    field: fd.Function
+    displacement: fd.Function
+    stroke: Any = 0.0
+    load: Any = 0.0
+    iterations: int = 0
+
+    @property
+    def density(self) -> Expr:
+        """The density, as UFL."""
+        return self.model.interpolation.density(self.field)
+
+    @property
+    def stress(self) -> Expr:
+        """The Cauchy stress, as a 3×3 UFL tensor."""
+        F = deformation_gradient(self.displacement)
+        if len(self.displacement) == 2:
+            F = ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, 1]])
+        return self.model.stiffness(self.field) * piola_stress(self.model.material, F) * F.T / ufl.det(F)
+
+    @property
+    def load_factor(self) -> Expr:
+        """The load factor, as UFL."""
+        return self.load if isinstance(self.load, Expr) else fd.Constant(self.load)
+
+    def reaction(self, drive: Drive | None = None) -> ufl.Form:
+        """The force that `drive` exerts on the body along its direction, as a form; by default all drives'."""
+        constraints = self.model.constraints
+        if drive is not None and drive not in constraints.lifts:
+            raise InputError(f"{drive} is not one of the model's drives.")
+        lift = constraints.lift if drive is None else constraints.lifts[drive]
+        return self.model.residual(self.displacement, lift, self.field, self.load_factor)
+
+    @cached_property
+    @no_annotations
+    def force(self) -> float:
+        """The drives' reaction as a number, per unit thickness in 2D. Against a stiff body it has the stroke's sign."""
+        return float(fd.assemble(self.reaction())) if self.model.drives else 0.0
+
+
+class Curve(Sequence[State]):
+    """The states along a load path. It is a sequence, and has their numbers as arrays."""
+
+    def __init__(self, states: Sequence[State]) -> None:
+        self._states = tuple(states)
+
+    def __len__(self) -> int:
+        return len(self._states)
+
+    def __iter__(self) -> Iterator[State]:
+        return iter(self._states)
+
+    def __getitem__(self, index: Any) -> Any:
+        return Curve(self._states[index]) if isinstance(index, slice) else self._states[index]
+
+    @property
+    def stroke(self) -> np.ndarray:
+        """Each state's stroke."""
+        return np.array([float(state.stroke) for state in self])
+
+    @property
+    def load(self) -> np.ndarray:
+        """Each state's load factor."""
+        return np.array([float(state.load) for state in self])
+
+    @property
+    def force(self) -> np.ndarray:
+        """Each state's reaction."""
+        return np.array([state.force for state in self])
+
+    @property
+    def iterations(self) -> int:
+        """The Newton iterations of the whole path."""
+        return sum(state.iterations for state in self)
+
+
+class SolveError(RuntimeError):
+    """No equilibrium was found. The message says where and what to try.
+
+    Attributes
+    ----------
+    curve
+        The steps that converged, up to the last state before the failure.
+    place
+        Where the trouble is, in the undeformed domain: the smallest J, or the overlap.
+    result
+        If an optimization was under way, its :class:`Result` up to the last accepted update.
+    """
+
+    def __init__(self, message: str, place: Sequence[float] = ()) -> None:
+        super().__init__(message)
+        self.place, self.curve = tuple(map(float, place)), Curve([])
+        self.result: Any = None
+
+
+class PenetrationError(SolveError):
+    """Solid passes through solid, however short the step."""

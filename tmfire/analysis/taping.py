@@ -1,0 +1,166 @@
+"""The forward solve as one block on pyadjoint's tape.
+
+Firedrake's solve block derives the adjoint, tangent and Hessian from the residual. This one replaces only how
+equations are solved: a replay steps the load, and the linear solves share one factorization.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import firedrake as fd
+from firedrake.adjoint_utils.blocks import GenericSolveBlock
+from pyadjoint import annotate_tape, get_working_tape, stop_annotating
+
+from ..errors import InputError
+from ..mechanics.model import Model
+from ..parallel import largest
+from .assembly import store, vector
+from .linear import Breakdown, LinearSolver, SolverOptions
+from .newton import Iterate, Level, Newton
+from .state import Curve, SolveError, State
+from .stepping import Path, checked_level
+
+#: A replay starts from the last solution only if no density has changed by more than this. After a larger change
+#: that solution could lead to an equilibrium that loading from rest does not reach, such as a hook that has slipped.
+NEARBY = 0.25
+#: Derivatives and line searches need more digits than a curve does.
+TOLERANCE = 1e-11
+
+
+def solve(model: Model, design: fd.Function, stroke: Any = 0.0, load: Any = None, *, start: State | None = None,
+          solver_parameters: Mapping[str, Any] | None = None, options_prefix: str | None = None) -> State:
+    """The equilibrium at one `stroke` and `load` factor, reached in adaptive steps.
+
+    While pyadjoint annotates, the solve is taped. Any Function that it depends on can then be a ``Control``: the
+    design, a load's field, or a Function on an ``"R"`` space that serves as `stroke`, `load` or material constant.
+
+    Parameters
+    ----------
+    load
+        The factor on the model's forces; by default 1.
+    start
+        A state of the same design to go on from, in place of rest.
+    solver_parameters, options_prefix
+        PETSc options for the linear solves. They override the default, MUMPS, one by one.
+
+    Raises
+    ------
+    SolveError
+        If no equilibrium is found, or (:class:`PenetrationError`) if solid passes through solid.
+    """
+    level = checked_level(model, stroke, load)
+    if start is not None and start.model is not model:
+        raise InputError("start must be a state of the same model.")
+    field = start.field if start is not None and start.design is design else model.field(design)
+    return solve_at(model, design, field, stroke if isinstance(stroke, fd.Function) else level.stroke,
+                    load if isinstance(load, fd.Function) else level.load, start,
+                    SolverOptions.of(solver_parameters, options_prefix))
+
+
+def solve_at(model: Model, design: fd.Function, field: fd.Function, stroke: Any, load: Any, start: State | None,
+             options: SolverOptions) -> State:
+    with stop_annotating():
+        newton = Newton.of(model, field, options)
+        before = newton.iterations
+        known = start and newton.at(_level(start.stroke, start.load), vector(start.displacement))
+        path = Path(newton, known, TOLERANCE)
+        try:
+            if start is not None and start.field is not field:
+                path.settle()
+            path.advance(_level(stroke, load), first_step=1 / 4)
+        except Breakdown:
+            raise InputError("start is not an equilibrium of this design.") from None
+        except SolveError as error:
+            last = store(fd.Function(model.space, name="displacement"), path.now.u)
+            error.curve = Curve([State(model, design, field, last, *path.now.level)])
+            raise
+    u = fd.Function(model.space, name="displacement")
+    if annotate_tape():
+        block = EquilibriumBlock(model, field, stroke, load, path.now, start, options)
+        get_working_tape().add_block(block)
+        block.add_output(block.func.create_block_variable())
+        u.assign(block.func + block.stroke * model.constraints.lift)
+        u._equilibrium_block = block
+    else:
+        store(u, path.now.u)
+    return State(model, design, field, u, stroke, load, newton.iterations - before)
+
+
+def _level(stroke: Any, load: Any) -> Level:
+    return Level(float(stroke), float(load))
+
+
+class EquilibriumBlock(GenericSolveBlock):
+    """R(w + stroke · φ; v) = 0, for w and v that move no support and no drive."""
+
+    def __init__(self, model: Model, field: fd.Function, stroke: Any, load: Any, solution: Iterate,
+                 start: State | None, options: SolverOptions) -> None:
+        self.model, self.field, self.options, self.solution = model, field, options, solution
+        self.stroke, self.load = (x if isinstance(x, fd.Function) else fd.Constant(x) for x in (stroke, load))
+        self.before = start and getattr(start.displacement, "_equilibrium_block", None)
+        self.linear_solver, self.factored = LinearSolver.on(model.constraints, options), False
+        with stop_annotating():
+            self.density = self._density()
+            w = self._free_part()
+        u = w + self.stroke * model.constraints.lift
+        super().__init__(model.residual(u, fd.TestFunction(model.space), field, self.load), 0, w, [])
+
+    def __str__(self) -> str:
+        return f"tmfire.solve at {self.solution.level}"
+
+    def prepare_recompute_component(self, inputs: Any, relevant_outputs: Any) -> None:
+        return None
+
+    def recompute_component(self, inputs: Any, block_variable: Any, idx: int, prepared: None) -> fd.Function:
+        with self._taped_inputs() as newton:
+            level, density = _level(self.stroke, self.load), self._density()
+            nearby = largest(newton.comm, abs(density - self.density)) <= NEARBY and all(
+                abs(new - old) <= 0.05 * abs(old) for new, old in zip(level, self.solution.level, strict=True))
+            try:
+                if not nearby:
+                    raise Breakdown
+                path = Path(newton, self.solution, TOLERANCE)
+                path.settle()
+            except Breakdown:
+                path = Path(newton, self.before and self.before.solution, TOLERANCE)
+            self.solution, self.density, self.factored = path.advance(level, first_step=1 / 4), density, False
+        return self._free_part()
+
+    def _assemble_and_solve_adj_eq(self, form: Any, rhs: fd.Cofunction, compute_bdy: bool) -> tuple[fd.Function, None]:
+        return self._solve(rhs, transpose=True), None
+
+    def _assemble_and_solve_tlm_eq(self, matrix: Any, rhs: fd.Cofunction, result: Any, bcs: Any) -> fd.Function:
+        return self._solve(rhs, transpose=False)
+
+    def _solve(self, rhs: fd.Cofunction, transpose: bool) -> fd.Function:
+        try:
+            if not self.factored:
+                with self._taped_inputs() as newton:
+                    self.linear_solver.factor(newton.tangent(self.solution.level, self.solution.u))
+                self.factored = True
+            return store(fd.Function(self.model.space), self.linear_solver.solve(vector(rhs), transpose))
+        except Breakdown as failure:
+            self.factored = False
+            raise SolveError(f"The state at {self.solution.level} has no derivative: {failure}.") from None
+
+    @contextmanager
+    def _taped_inputs(self) -> Iterator[Newton]:
+        """Lend the inputs their values on the tape, so that the compiled solver sees them."""
+        inputs = [x for x in self.get_dependencies() if isinstance(x.output, fd.Function) and x.output is not self.func]
+        own, taped = [x.output.dat.data_ro.copy() for x in inputs], [x.saved_output.dat.data_ro.copy() for x in inputs]
+        try:
+            for x, values in zip(inputs, taped, strict=True):
+                x.output.dat.data_wo[:] = values
+            yield Newton.of(self.model, self.field, self.options)
+        finally:
+            for x, values in zip(inputs, own, strict=True):
+                x.output.dat.data_wo[:] = values
+
+    def _density(self) -> Any:
+        density = self.model.interpolation.density(self.field)
+        return fd.Function(self.field.function_space()).interpolate(density).dat.data_ro
+
+    def _free_part(self) -> fd.Function:
+        lift = vector(self.model.constraints.lift)
+        return store(fd.Function(self.model.space), self.solution.u - self.solution.level.stroke * lift)

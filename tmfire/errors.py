@@ -1,0 +1,41 @@
+"""Errors that every layer shares, and the checks of plain numbers."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+
+class InputError(ValueError):
+    """The input cannot describe a solvable problem. The message names the cause."""
+
+
+def number(name: str, value: Any, *, above: float = -math.inf, least: float = -math.inf,
+           below: float = math.inf, most: float = math.inf) -> float:
+    """Return `value` as a float, if it is finite and in range."""
+    try:
+        if isinstance(value, str):
+            raise TypeError
+        x = float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number, not {value!r}.") from None
+    if not math.isfinite(x):
+        raise InputError(f"{name} must be finite, not {x}.")
+    if not (above < x < below and least <= x <= most):
+        limits = {"above": above, "at least": least, "below": below, "at most": most}
+        wanted = " and ".join(f"{word} {limit:g}" for word, limit in limits.items() if math.isfinite(limit))
+        raise InputError(f"{name} must be {wanted}, not {x:g}.")
+    return x
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    """Return `value` as an int, if it is whole and at least `least`."""
+    x = number(name, value, least=least)
+    if not x.is_integer():
+        raise InputError(f"{name} must be a whole number, not {x:g}.")
+    return int(x)
+
+
+def choice(name: str, value: Any, options: Collection[Any]) -> None:
+    """Refuse a `value` that is not among `options`."""
+    if value not in list(options):
+        raise InputError(f"{name} must be one of {', '.join(map(repr, options))}; not {value!r}.")

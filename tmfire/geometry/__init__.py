@@ -1,0 +1,1 @@
+"""Domains with named boundaries and regions, and the shapes that select them."""

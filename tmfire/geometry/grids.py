@@ -1,0 +1,98 @@
+"""Rectangles and cuboids with named boundaries."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+import firedrake as fd
+import numpy as np
+from mpi4py import MPI
+
+from ..errors import InputError, count, number
+from .domain import Domain
+from .meshing import check_memory, from_cells
+from .shapes import Box, Shape
+
+Cells = Sequence[int | Sequence[float]]
+
+_SIDES = (("left", "right"), ("bottom", "top"), ("back", "front"))
+_CORNERS = {  # in DMPlex's order
+    2: [(0, 0), (1, 0), (1, 1), (0, 1)],
+    3: [(0, 0, 0), (0, 1, 0), (1, 1, 0), (1, 0, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)],
+}
+
+
+def rectangle(size: Sequence[float], cells: Cells, boundaries: Mapping[str, Shape] | None = None,
+              regions: Mapping[str, Shape] | None = None, *, simplices: bool = False, keep: Shape | None = None,
+              comm: MPI.Comm = fd.COMM_WORLD) -> Domain:
+    """A rectangle with one corner at the origin, for plane strain.
+
+    Its sides are named ``"left"``, ``"right"``, ``"bottom"`` and ``"top"``.
+
+    Parameters
+    ----------
+    size
+        The lengths along x and y.
+    cells
+        For each axis, the number of cells, or the relative widths of the cells one by one.
+    boundaries
+        More names, each for the outer facets within a shape, or the inner facets if it holds no outer one.
+    regions
+        Names, each for the cells whose centres lie in a shape.
+    simplices
+        Triangles in place of quadrilaterals.
+    keep
+        If given, the cells outside this shape are left out.
+    comm
+        The MPI ranks that share the mesh.
+    """
+    return _grid(2, size, cells, boundaries or {}, regions or {}, simplices, keep, comm)
+
+
+def cuboid(size: Sequence[float], cells: Cells, boundaries: Mapping[str, Shape] | None = None,
+           regions: Mapping[str, Shape] | None = None, *, simplices: bool = False, keep: Shape | None = None,
+           comm: MPI.Comm = fd.COMM_WORLD) -> Domain:
+    """The :func:`rectangle` of 3D, in hexahedra or tetrahedra. Its sides along z are ``"back"`` and ``"front"``."""
+    return _grid(3, size, cells, boundaries or {}, regions or {}, simplices, keep, comm)
+
+
+def _grid(dim: int, size: Sequence[float], cells: Cells, boundaries: Mapping[str, Shape],
+          regions: Mapping[str, Shape], simplices: bool, keep: Shape | None, comm: MPI.Comm) -> Domain:
+    for name, value in ("size", size), ("cells", cells):
+        if not hasattr(value, "__len__") or len(value) != dim:
+            raise InputError(f"{name} must have {dim} entries, one for each axis; not {value!r}.")
+    for name, shape in {**boundaries, **regions}.items():
+        if not isinstance(shape, Shape):
+            raise InputError(f"{name!r} must be given as a shape, such as a Box; not {shape!r}.")
+    counts = [np.size(n) if np.ndim(n) else count("The number of cells", n) for n in cells]
+    check_memory(math.prod(counts), comm)
+    ticks = [_ticks(number("size", length, above=0), n) for length, n in zip(size, cells, strict=True)]
+    vertices = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1).reshape(-1, dim)
+    origins = np.indices(counts).reshape(dim, -1).T
+    corners = origins[:, None, None] + (_simplices(dim) if simplices else np.array([_CORNERS[dim]]))
+    connectivity = np.ravel_multi_index(tuple(corners.reshape(-1, corners.shape[2], dim).T), np.add(counts, 1)).T
+    if keep is not None:
+        connectivity = connectivity[keep.distance(vertices[connectivity].mean(axis=1)) < 0]
+        if not len(connectivity):
+            raise InputError(f"keep={keep} selects no cell.")
+        used, renumbered = np.unique(connectivity, return_inverse=True)
+        vertices, connectivity = vertices[used], renumbered.reshape(connectivity.shape)
+    sides = {name: Box(**{axis: end}) for axis, names, x in zip("xyz", _SIDES, vertices.T, strict=False)
+             for name, end in zip(names, (x.min(), x.max()), strict=True)}
+    return from_cells(vertices, connectivity, {**sides, **boundaries}, regions, comm)
+
+
+def _ticks(length: float, cells: int | Sequence[float]) -> np.ndarray:
+    widths = [number("A cell's width", w, above=0) for w in np.ravel(cells)] if np.ndim(cells) else np.ones(int(cells))  # type: ignore[arg-type]
+    return length * np.cumsum([0, *widths]) / np.sum(widths)
+
+
+def _simplices(dim: int) -> np.ndarray:
+    """Kuhn's split of the unit cube: one simplex for each way from corner to corner along the edges."""
+    pieces = []
+    for order in itertools.permutations(range(dim)):
+        steps = np.eye(dim, dtype=int)[list(order)]
+        piece = np.vstack([np.zeros(dim, dtype=int), np.cumsum(steps, axis=0)])
+        # DMPlex wants triangles anticlockwise, and tetrahedra of negative determinant.
+        pieces.append(piece if np.linalg.det(steps) * (-1) ** dim > 0 else piece[[1, 0, *range(2, dim + 1)]])
+    return np.array(pieces)

@@ -1,0 +1,34 @@
+"""Fields sampled on a lattice in every cell, for the geometry that Firedrake does not do: overlap, pictures."""
+
+import firedrake as fd
+import numpy as np
+import ufl
+from pyadjoint import no_annotations
+from scipy.spatial import Delaunay
+
+from ..parallel import gather
+from .domain import Domain
+
+
+class Lattice:
+    """Equally spaced points in every cell, `divisions` intervals to an edge, and the simplices between them."""
+
+    def __init__(self, domain: Domain, divisions: int) -> None:
+        self.domain = domain
+        self._element = fd.FiniteElement("DG" if domain.simplex else "DQ", domain.mesh.ufl_cell(), divisions,
+                                         variant="equispaced")
+        dual = fd.FunctionSpace(domain.mesh, self._element).finat_element.fiat_equivalent.dual_basis()
+        self.reference = np.array([next(iter(node.get_point_dict())) for node in dual])
+        pieces = Delaunay(self.reference).simplices
+        volumes = np.linalg.det(self.reference[pieces[:, 1:]] - self.reference[pieces[:, :1]])
+        self.simplices = pieces[np.abs(volumes) > 1e-9]  # a cubic lattice also yields flat ones
+        self.points = self.sample(fd.SpatialCoordinate(domain.mesh))
+
+    @no_annotations
+    def sample(self, expression: ufl.core.expr.Expr) -> np.ndarray:
+        """A scalar or vector on the whole mesh, on every rank, indexed by cell and point."""
+        mesh, shape = self.domain.mesh, expression.ufl_shape
+        space = fd.VectorFunctionSpace(mesh, self._element, dim=shape[0]) if shape else fd.FunctionSpace(
+            mesh, self._element)
+        values = fd.Function(space).interpolate(expression).dat.data_ro
+        return gather(mesh.comm, values[space.cell_node_map().values])

@@ -1,0 +1,1 @@
+"""The model as UFL. Nothing here solves for equilibrium."""

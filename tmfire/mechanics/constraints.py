@@ -1,0 +1,100 @@
+"""Supports and drives as one affine space: u = w + stroke · φ, where w moves no support and no drive."""
+
+import itertools
+from collections.abc import Sequence
+
+import firedrake as fd
+import numpy as np
+from pyadjoint import no_annotations
+from ufl import dot
+
+from ..errors import InputError
+from ..geometry.domain import Boundary, Domain
+from ..parallel import largest
+from .loads import Drive, Fixed
+
+
+class Constraints:
+    """The space of w, and the lift φ.
+
+    Attributes
+    ----------
+    held
+        True for this rank's degrees of freedom that w leaves at zero.
+    means
+        For each mean drive, the functional that vanishes on w.
+    lifts
+        For each drive, a displacement that moves it by a unit stroke, and no support or other drive.
+    lift
+        φ, their sum.
+    """
+
+    @no_annotations
+    def __init__(self, domain: Domain, space: fd.FunctionSpace, supports: Sequence[Fixed],
+                 drives: Sequence[Drive]) -> None:
+        self.domain, self.space = domain, space
+        masks = {item: self._mask(item.boundary, item.components(domain.dim)) for item in [*supports, *drives]}
+        self.held = np.any([self._mask(None, []), *masks.values()], axis=0)
+        self._check_rigid_motions()
+        motions = {drive: fd.Function(space).interpolate(drive.motion(domain.dim)) for drive in drives}
+        self.lifts = {drive: fd.Function(space) for drive in drives}
+        for drive, lift in self.lifts.items():
+            motion = motions[drive].dat.data_ro
+            if not np.isfinite(scale := largest(domain.comm, np.abs(motion))):
+                raise InputError(f"The direction of the drive on {drive.boundary!r} is not finite everywhere.")
+            mask = self._mask(drive.boundary, range(domain.dim)) & ~self.held if drive.mode == "mean" else masks[drive]
+            lift.dat.data_wo[:] = motion * mask
+            for other in masks.keys() - {drive}:
+                if largest(domain.comm, np.abs(lift.dat.data_ro[masks[other]])) > 1e-12 * scale:
+                    raise InputError(f"The drive on {drive.boundary!r} contradicts {other}: both prescribe the same "
+                                     "displacement of a node. Free that axis in one, or part the boundaries.")
+        self.means = [self._mean(drive) for drive in drives if drive.mode == "mean"]
+        self._normalize([drive for drive in drives if drive.mode == "mean"])
+        self.lift = fd.Function(space, name="lift")
+        for lift in self.lifts.values():
+            self.lift += lift
+
+    def _mask(self, boundary: Boundary | None, components: Sequence[int]) -> np.ndarray:
+        mask = np.zeros((self.space.dof_dset.size, self.domain.dim), dtype=bool)
+        if boundary is not None:
+            nodes = fd.DirichletBC(self.space, 0, self.domain.boundary(boundary)).nodes
+            mask[np.ix_(nodes[nodes < len(mask)], np.array(components, dtype=int))] = True
+        return mask
+
+    def _mean(self, drive: Drive) -> fd.Cofunction:
+        """The stroke that a displacement gives this drive."""
+        d, area = drive.motion(self.domain.dim), fd.Constant(self.domain.area(drive.boundary))
+        return fd.assemble(self.domain.integral(dot(fd.TestFunction(self.space), d) / dot(d, d) / area, drive.boundary))
+
+    def _normalize(self, mean_drives: list[Drive]) -> None:
+        """Correct the lifts, so that each mean sees a unit stroke in its own lift and none in any other."""
+        if not mean_drives:
+            return
+
+        def strokes(u: np.ndarray) -> np.ndarray:
+            return self.domain.comm.allreduce(np.array([np.vdot(mean.dat.data_ro, u) for mean in self.means]))
+
+        basis = np.array([self.lifts[drive].dat.data_ro for drive in mean_drives])
+        coupling = np.array([strokes(u) for u in basis]).T
+        if np.linalg.svd(coupling, compute_uv=False).min() < 1e-9:
+            raise InputError(f"A support or another drive contradicts the mean drive on "
+                             f"{' or '.join(repr(drive.boundary) for drive in mean_drives)}: it cannot move.")
+        for drive, lift in self.lifts.items():
+            wanted = np.array([drive is other for other in mean_drives], dtype=float)
+            lift.dat.data[:] += np.tensordot(np.linalg.solve(coupling, wanted - strokes(lift.dat.data_ro)), basis, 1)
+
+    def _check_rigid_motions(self) -> None:
+        dim, centre = self.domain.dim, (self.domain.lower + self.domain.upper) / 2
+        position = fd.Function(self.space).interpolate(fd.SpatialCoordinate(self.domain.mesh)).dat.data_ro
+        # Serendipity has moments among its degrees of freedom, so a constant is not 1 in all of them.
+        one = fd.Function(self.space).interpolate(fd.Constant(np.ones(dim))).dat.data_ro
+        x, e = (position - one * centre) / self.domain.size, np.eye(dim)
+        modes = {f"move along {'xyz'[i]}": one * e[i] for i in range(dim)}
+        for i, j in itertools.combinations(range(dim), 2):
+            modes[f"turn about {'xyz'[3 - i - j]}"] = np.outer(x[:, i], e[j]) - np.outer(x[:, j], e[i])
+        held = np.array([mode[self.held] for mode in modes.values()])
+        restraint, shapes = np.linalg.eigh(self.domain.comm.allreduce(held @ held.T))
+        if restraint[0] <= 1e-12 * restraint[-1]:
+            turning = np.abs(shapes[dim:, 0]).max() > 1e-6
+            free = list(modes)[dim + np.abs(shapes[dim:, 0]).argmax() if turning else np.abs(shapes[:, 0]).argmax()]
+            raise InputError(f"The body lacks a support: it is free to {free}. Add a Fixed boundary.")

@@ -1,0 +1,131 @@
+"""What a design field means: its density, its stiffness, and where it counts as void."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl import conditional, exp, grad, inner, tanh
+
+from ..errors import number
+from ..geometry.domain import Domain
+from ..schedule import parameter
+from .materials import Expr
+from .quadrature import Lobatto
+
+#: χ of a sharp layout: its density differs from 0 or 1 by far less than any contrast.
+SHARP = 60.0
+
+
+def positive_part(x: Expr) -> Expr:
+    return conditional(x > 0, x, 0)
+
+
+def smooth_step(x: Expr) -> Expr:
+    """From 0 at x = 0 to 1 at x = 1, with two continuous derivatives."""
+    s = conditional(x < 1, positive_part(x), 1)
+    return s**3 * (10 - 15 * s + 6 * s**2)
+
+
+class Interpolation(ABC):
+    """From the design to the material. `density`, `stiffness` and `void` act on what `field` returns."""
+
+    def __init__(self, penalty: Any) -> None:
+        self.penalty = parameter("penalty", penalty, least=0)
+
+    def field(self, domain: Domain, design: fd.Function) -> fd.Function:
+        return design
+
+    def stiffness(self, field: Expr) -> Expr:
+        """RAMP: the stiffness relative to the solid's, before the void's is added."""
+        rho = self.density(field)
+        return rho / (1 + self.penalty * (1 - rho))
+
+    @abstractmethod
+    def density(self, field: Expr) -> Expr:
+        """The density, from 0 to 1."""
+
+    @abstractmethod
+    def void(self, field: Expr) -> Expr:
+        """1 where the regularization acts, 0 where it does not."""
+
+    @abstractmethod
+    def inverse(self, density: np.ndarray) -> np.ndarray:
+        """The design values that stand for these densities."""
+
+
+class Sigmoid(Interpolation):
+    r"""The paper's design field :math:`\chi`, unbounded, with density :math:`\rho = 1 / (1 + e^{-\chi})`.
+
+    Parameters
+    ----------
+    penalty
+        :math:`p` in the RAMP stiffness :math:`\rho / (1 + p (1 - \rho))`.
+    void_below
+        The regularization sets in at this :math:`\chi`, and acts in full one unit lower.
+    """
+
+    def __init__(self, penalty: Any = 8, void_below: Any = -5) -> None:
+        super().__init__(penalty)
+        self.void_below = parameter("void_below", void_below)
+
+    def density(self, field: Expr) -> Expr:
+        # Without a floor, the derivatives overflow where χ has run far into the void.
+        return 1 / (1 + exp(-ufl.max_value(field, -2 * SHARP)))
+
+    def void(self, field: Expr) -> Expr:
+        return smooth_step(self.void_below - field)
+
+    def inverse(self, density: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.clip(np.log(density) - np.log1p(-density), -SHARP, SHARP)
+
+
+class Density(Interpolation):
+    r"""A design field in [0, 1], smoothed by a Helmholtz filter and sharpened by a Heaviside projection.
+
+    Optimize it with :class:`MMA`.
+
+    Parameters
+    ----------
+    radius
+        The filter radius :math:`r`, in :math:`\tilde x - \frac{r^2}{12} \Delta \tilde x = x`.
+    sharpness
+        :math:`\beta` in :math:`\rho = (\tanh \beta\eta + \tanh \beta(\tilde x - \eta)) /
+        (\tanh \beta\eta + \tanh \beta(1 - \eta))`. Give a :class:`Schedule` for continuation.
+    threshold
+        :math:`\eta`.
+    penalty
+        :math:`p` in the RAMP stiffness.
+    """
+
+    def __init__(self, radius: float, sharpness: Any = 8, threshold: Any = 0.5, penalty: Any = 8) -> None:
+        super().__init__(penalty)
+        self.radius = number("radius", radius, above=0)
+        self.sharpness = parameter("sharpness", sharpness, above=0)
+        self.threshold = parameter("threshold", threshold, above=0, below=1)
+
+    def field(self, domain: Domain, design: fd.Function) -> fd.Function:
+        """The filtered design. A sharp layout is taken as it is."""
+        if design.ufl_element().degree() == 0:
+            return design
+        space = design.function_space()
+        x, y = fd.TrialFunction(space), fd.TestFunction(space)
+        lumped = Lobatto(2).measure(domain, 1)  # a consistent mass would overshoot [0, 1]
+        filtered = fd.Function(space, name="filtered")
+        fd.solve(fd.Constant(self.radius**2 / 12) * inner(grad(x), grad(y)) * lumped + x * y * lumped
+                 == design * y * lumped, filtered,
+                 solver_parameters={"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-14, "ksp_atol": 0})
+        return filtered
+
+    def density(self, field: Expr) -> Expr:
+        beta, eta = self.sharpness, self.threshold
+        x = conditional(field < 0, 0, field)
+        return (tanh(beta * eta) + tanh(beta * (x - eta))) / (tanh(beta * eta) + tanh(beta * (1 - eta)))
+
+    def void(self, field: Expr) -> Expr:
+        return smooth_step(1 - self.density(field) / 0.02)
+
+    def inverse(self, density: np.ndarray) -> np.ndarray:
+        return density

@@ -1,0 +1,1 @@
+"""Objectives, the problem, and its two optimizers."""

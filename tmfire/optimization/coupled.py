@@ -1,0 +1,250 @@
+"""The paper's coupled system of equilibrium, adjoint and damped optimality, and its Newton step.
+
+Every block is a UFL derivative of one Lagrangian. With I_k the objective's integrals and σ_k = ∂C/∂I_k, control
+point j adds L_j = R(u, χ; λ) + Σ σ_k I_k. States and adjoints are eliminated, so that only the design step is
+iterated on, and each control point needs one factorization of K = ∂R/∂u.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from firedrake.petsc import PETSc
+from ufl import grad, inner
+
+from ..analysis.assembly import Kernel, copy_into, store, vector
+from ..analysis.linear import Breakdown, LinearSolver, SolverOptions
+from ..analysis.newton import Level
+from ..analysis.state import State
+from .objectives import Integral, InterfaceWidth
+from .problem import Problem
+
+Vec = PETSc.Vec
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """A value of all unknowns, or a step in them. The lists have an entry for each control point."""
+
+    chi: Vec
+    mu: float  # the volume constraint's multiplier
+    u: list[Vec]
+    adjoint: list[Vec]
+    sigma: list[np.ndarray]  # one more entry, the last, for the terms of the design alone
+
+    def plus(self, t: float, other: "Unknowns") -> "Unknowns":
+        def add(xs: list[Any], ys: list[Any]) -> list[Any]:
+            return [x + float(t) * y for x, y in zip(xs, ys, strict=True)]
+
+        return Unknowns(self.chi + float(t) * other.chi, self.mu + t * other.mu, add(self.u, other.u),
+                        add(self.adjoint, other.adjoint), add(self.sigma, other.sigma))
+
+
+def _derivative(form: ufl.Form, *variables: fd.Function) -> Kernel:
+    for variable in variables:
+        form = fd.derivative(form, variable)
+    return Kernel(form)
+
+
+class _Residual:
+    """The blocks that come from the residual. All control points share these kernels."""
+
+    def __init__(self, problem: Problem) -> None:
+        model = problem.model
+        self.chi, self.u, self.test = fd.Function(model.design_space), fd.Function(model.space), fd.Function(model.space)
+        self.load, self.slack = fd.Constant(0), fd.Function(model.points)
+        self.lift = vector(model.constraints.lift)
+        u, chi = self.u, self.chi
+        R, W = (model.residual(u, v, chi, self.load, self.slack) for v in (fd.TestFunction(model.space), self.test))
+        self.K, self.B = _derivative(R, u), _derivative(R, chi)
+        self.A, self.D, self.M = _derivative(W, u, u), _derivative(W, u, chi), _derivative(W, chi, chi)
+        R, W = (form - fd.derivative(form, self.slack, self.slack) for form in (R, W))
+        self.r, self.W_u, self.W_chi = Kernel(R), _derivative(W, u), _derivative(W, chi)
+
+
+class _Terms:
+    """The terms of one control point, or of the design alone, linearized."""
+
+    def __init__(self, problem: Problem, terms: list[Integral], state: State) -> None:
+        self.model, self.terms = problem.model, terms
+        # The reaction is R(u, χ; φ), so it only adds σφ to the adjoint and needs no kernels of its own.
+        self.is_reaction = np.array([term.form is State.reaction for term in terms], dtype=bool)
+        self.kernels: dict[int, dict[str, Kernel]] = {}
+        u, chi = state.displacement, state.field
+        for k in np.flatnonzero(~self.is_reaction):
+            form = problem.form(terms[k], state)
+            by = {"I": (), "u": (u,), "chi": (chi,), "A": (u, u), "D": (u, chi), "M": (chi, chi)}
+            kernels = {name: _derivative(form, *xs) for name, xs in by.items()}
+            self.kernels[k] = {name: kernel for name, kernel in kernels.items()
+                               if not ufl.algorithms.expand_derivatives(kernel.form).empty()}
+
+    def multipliers(self, integrals: np.ndarray, constant: bool = True) -> np.ndarray:
+        """σ = ∂C/∂I at `integrals`; without `constant`, its change along a change of them."""
+        pairs = [term.coefficients(self.model) for term in self.terms]
+        return np.array([weight * constant if target is None else 2 * weight * (x - constant * target)
+                         for (weight, target), x in zip(pairs, integrals, strict=True)])
+
+    def assemble(self, name: str) -> dict[int, Any]:
+        return {k: kernels[name]() for k, kernels in self.kernels.items() if name in kernels}
+
+
+class ControlPoint:
+    """One state and its adjoint: linearizes their equations, and says how they follow a design step."""
+
+    def __init__(self, problem: Problem, level: Level, shared: _Residual, options: SolverOptions) -> None:
+        self.level, self.shared = level, shared
+        terms = [term for term in problem.objective.terms if term.needs_state and problem.level(term) == level]
+        self.terms = _Terms(problem, terms, State(problem.model, shared.chi, shared.chi, shared.u, *level))
+        self.linear = LinearSolver.on(problem.model.constraints, options)
+        self.blocks: dict[str, PETSc.Mat] = {}
+
+    def evaluate(self, u: Vec, adjoint: Vec, sigma: np.ndarray, slack: Any = 0.0) -> None:
+        """The residuals of equilibrium and adjoint, and this point's share of the design gradient."""
+        shared, terms = self.shared, self.terms
+        store(shared.u, u)
+        store(shared.test, adjoint + float(sigma[terms.is_reaction].sum()) * shared.lift)
+        shared.load.assign(self.level.load)
+        shared.slack.dat.data_wo[:] = slack
+        self.sigma, self.r, self.L_u, self.L_chi = sigma, shared.r(), shared.W_u(), shared.W_chi()
+        self.force, own = self.r.dot(shared.lift), terms.assemble("I")
+        self.integrals = np.array([own.get(k, self.force) for k in range(len(sigma))])
+        self.I_u, self.I_chi = terms.assemble("u"), terms.assemble("chi")
+        for total, parts in (self.L_u, self.I_u), (self.L_chi, self.I_chi):
+            for k, part in parts.items():
+                total.axpy(sigma[k], part)
+
+    def linearize(self) -> None:
+        """The matrices, at the values that `evaluate` has just been given."""
+        K = self.shared.K()
+        self.linear.factor(K)
+        for name in "BADM":
+            self.blocks[name] = copy_into(self.blocks.get(name), getattr(self.shared, name)())
+            for k, part in self.terms.assemble(name).items():
+                self.blocks[name].axpy(self.sigma[k], part, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        self.force_u, self.force_chi = _transposed(K, self.shared.lift), _transposed(self.blocks["B"], self.shared.lift)
+
+    def follow(self, dchi: Vec, affine: bool) -> tuple[Vec, Vec, np.ndarray, Vec]:
+        """δu, δλ and δσ that follow δχ, and the design gradient's change. If `affine`, they also undo the residuals."""
+        B, A, D, M = (self.blocks[name] for name in "BADM")
+        reactions = np.flatnonzero(self.terms.is_reaction)
+        I_u = {**self.I_u, **dict.fromkeys(reactions, self.force_u)}
+        I_chi = {**self.I_chi, **dict.fromkeys(reactions, self.force_chi)}
+        du = -self.linear.solve(B * dchi + self.r if affine else B * dchi)
+        dI = np.array([sum(parts[k].dot(dx) for parts, dx in ((I_u, du), (I_chi, dchi)) if k in parts)
+                       for k in range(len(self.sigma))])
+        dsigma = self.terms.multipliers(self.integrals + dI) - self.sigma if affine else self.terms.multipliers(dI, False)
+        rhs, gradient = A * du + D * dchi, M * dchi + _transposed(D, du)
+        if affine:
+            rhs, gradient = rhs + self.L_u, gradient + self.L_chi
+        for total, parts in (rhs, I_u), (gradient, I_chi):
+            for k, part in parts.items():
+                total.axpy(dsigma[k], part)
+        dadjoint = -self.linear.solve(rhs, transpose=True)
+        return du, dadjoint, dsigma, gradient + _transposed(B, dadjoint)
+
+
+class CoupledSystem:
+    """All control points, the design terms, the volume constraint and the damping."""
+
+    def __init__(self, problem: Problem, length: float, options: SolverOptions) -> None:
+        model = problem.model
+        self.problem, self.shared = problem, _Residual(problem)
+        self.points = [ControlPoint(problem, level, self.shared, options) for level in problem.levels]
+        chi = self.shared.chi
+        state = State(model, chi, chi, self.shared.u)
+        self.terms = _Terms(problem, [term for term in problem.objective.terms if not term.needs_state], state)
+        volume = problem.form(problem.volume, state)
+        self._volume = [_derivative(volume, *[chi] * order) for order in range(3)]
+        x, y = fd.TrialFunction(model.design_space), fd.TestFunction(model.design_space)
+        self.damping = Kernel((x * y + fd.Constant(length**2) * inner(grad(x), grad(y))) * model.design_dx)()
+        self.riesz, self.preconditioner = LinearSolver(options, problem.held), LinearSolver(options, problem.held)
+        self.riesz.factor(self.damping)
+        self.cg_iterations = 0
+
+    def evaluate(self, x: Unknowns, slacks: list[Any] | None = None, linearize: bool = False) -> None:
+        store(self.shared.chi, x.chi)
+        for j, point in enumerate(self.points):
+            point.evaluate(x.u[j], x.adjoint[j], x.sigma[j], slacks[j] if slacks else 0.0)
+            if linearize:
+                point.linearize()
+        self.volume, self.volume_chi = self.volume_of(x.chi)
+        self.integrals, self.I_chi = np.array(list(self.terms.assemble("I").values())), self.terms.assemble("chi")
+        if linearize:
+            self.hessian, self.convex_part = x.mu * self._volume[2](), 0 * self.damping
+            for k, part in self.terms.assemble("M").items():
+                self.hessian.axpy(x.sigma[-1][k], part)
+                if isinstance(self.terms.terms[k], InterfaceWidth):
+                    self.convex_part.axpy(x.sigma[-1][k], part)
+
+    def volume_of(self, chi: Vec) -> tuple[float, Vec]:
+        """The mean density and its gradient."""
+        store(self.shared.chi, chi)
+        return self._volume[0](), self._volume[1]()
+
+    def gradient(self, x: Unknowns) -> Vec:
+        """The design residual without damping and volume: the objective's gradient, if the adjoints are solved."""
+        total = 0 * x.chi
+        total.maxpy([1.0] * len(self.points) + [x.sigma[-1][k] for k in self.I_chi],
+                    [point.L_chi for point in self.points] + list(self.I_chi.values()))
+        return total
+
+    def with_adjoints(self, chi: Vec, mu: float, u: list[Vec]) -> Unknowns:
+        """Complete equilibrium states with their adjoints."""
+        groups = [point.terms for point in self.points] + [self.terms]
+        x = Unknowns(chi, mu, u, [0 * v for v in u], [np.zeros(len(group.terms)) for group in groups])
+        self.evaluate(x, linearize=True)
+        sigma = [group.multipliers(owner.integrals) for group, owner in zip(groups, [*self.points, self], strict=True)]
+        self.evaluate(x := Unknowns(chi, mu, u, x.adjoint, sigma))
+        x = Unknowns(chi, mu, u, [-point.linear.solve(point.L_u, transpose=True) for point in self.points], sigma)
+        self.evaluate(x)
+        return x
+
+    def step(self, x: Unknowns, old: Vec, dt: float, limit: float, tolerance: float, refactor: bool = True) -> Unknowns:
+        """The Newton step at the evaluated `x`, for the volume `limit`, by conjugate gradients to `tolerance`.
+
+        The iteration is written out since it carries the states along, and must stop at negative curvature.
+        """
+        if refactor:
+            self.preconditioner.factor(self.convex_part + (1 / dt) * self.damping)
+        g, excess = self.volume_chi, self.volume - limit
+        Pg = self.preconditioner.solve(g)
+        gPg = g.dot(Pg)
+        active = x.mu * gPg + excess > 0  # would the volume exceed the limit if the multiplier let go?
+
+        def project(r: Vec) -> Vec:
+            y = self.preconditioner.solve(r)
+            return y - (g.dot(y) / gPg) * Pg if active else y
+
+        step, r = self._follow(x, (-excess / gPg if active else 0.0) * Pg, dt, affine=True)
+        r = -(r + (1 / dt) * (self.damping * (x.chi - old)) + (x.mu if active else 0.0) * g)
+        p = project(r)
+        first = size = r.dot(p)
+        for _ in range(100):
+            if size <= tolerance**2 * first:
+                break
+            direction, Sp = self._follow(x, p, dt, affine=False)
+            self.cg_iterations += 1
+            if not (curvature := p.dot(Sp)) > 0:
+                raise Breakdown("the damped problem is not convex")
+            step, r = step.plus(size / curvature, direction), r - (size / curvature) * Sp
+            y = project(r)
+            p, size = y + (r.dot(y) / size) * p, r.dot(y)
+        return Unknowns(step.chi, Pg.dot(r) / gPg if active else -x.mu, step.u, step.adjoint, step.sigma)
+
+    def _follow(self, x: Unknowns, dchi: Vec, dt: float, affine: bool) -> tuple[Unknowns, Vec]:
+        """The step of all unknowns that goes with δχ, and the Schur complement's product with δχ."""
+        du, dadjoint, dsigma, shares = map(list, zip(*(point.follow(dchi, affine) for point in self.points), strict=True))
+        dI = np.array([self.I_chi[k].dot(dchi) if k in self.I_chi else 0.0 for k in range(len(self.integrals))])
+        own = self.terms.multipliers(self.integrals + dI) - x.sigma[-1] if affine else self.terms.multipliers(dI, False)
+        product = self.hessian * dchi + (1 / dt) * (self.damping * dchi)
+        product.maxpy([1.0] * len(shares) + [own[k] + affine * x.sigma[-1][k] for k in self.I_chi],
+                      shares + list(self.I_chi.values()))
+        return Unknowns(dchi, 0.0, du, dadjoint, [*dsigma, own]), product
+
+
+def _transposed(matrix: PETSc.Mat, x: Vec) -> Vec:
+    y = matrix.createVecRight()
+    matrix.multTranspose(x, y)
+    return y

@@ -1,0 +1,242 @@
+"""The paper's optimizer: backward Euler in pseudo-time, each step solved by Newton on the coupled system."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from ..analysis.assembly import peak, store, vector
+from ..analysis.linear import Breakdown, SolverOptions
+from ..analysis.newton import Newton, positive_update
+from ..analysis.overlap import find_overlap
+from ..analysis.state import SolveError, State
+from ..analysis.stepping import Overlap, Path
+from ..errors import InputError, number
+from ..mechanics.interpolation import Sigmoid
+from ..parallel import largest
+from .coupled import CoupledSystem, Unknowns
+from .problem import Problem
+from .records import Update, scores
+
+OPT = dict(v=0, limit=7, grow=5, tol=1e-2, cg=1e-2, predict=1, cut=3, chord=0, collapse=0.02, most=2.0, up=1.5)
+
+#: How far χ moves in a first step, and in the leap over a limit point.
+FIRST_MOVE = 0.2
+
+
+@dataclass(frozen=True)
+class Monolithic:
+    r"""The second-order optimizer of Bluhm, Sigmund and Poulios (2021), for a :class:`Sigmoid` design.
+
+    Parameters
+    ----------
+    tolerance
+        It stops when a change of :math:`\chi` by 1, in the root mean square, can gain no more than this share of the
+        objective, to first order.
+    length
+        The length :math:`l_t` over which design changes are smoothed; by default the interface width.
+    """
+
+    tolerance: float = 1e-4
+    length: float | None = None
+
+    def __post_init__(self) -> None:
+        number("tolerance", self.tolerance, least=0)
+        if self.length is not None:
+            number("length", self.length, least=0)
+
+    def check(self, problem: Problem) -> None:
+        if not isinstance(problem.model.interpolation, Sigmoid):
+            raise InputError("Monolithic needs the unbounded Sigmoid design. For Density, use method=MMA().")
+        if problem.constraints:
+            raise InputError("Monolithic takes the volume constraint only. For others, use method=MMA().")
+        if not problem.widths:
+            raise InputError("Monolithic needs an InterfaceWidth in the objective, or χ grows without bound.")
+
+    def updates(self, problem: Problem, design: fd.Function, options: SolverOptions, first: int = 0,
+                memory: Mapping[str, Any] | None = None) -> Iterator[Update]:
+        """The start, or update `first` as `memory` recalls it, and then one update after another."""
+        problem.set_update(None)
+        flow = _Flow(problem, float(problem.widths[0]) if self.length is None else self.length, options)
+        for index in itertools.count(first):
+            problem.set_update(index)
+            if index > first:
+                flow.advance()
+            elif memory:
+                flow.recall(design, memory)
+            else:
+                flow.begin(design)
+            update = flow.record()
+            converged = index >= problem.last_scheduled and flow.feasible and (
+                update.numbers["stationarity"] < self.tolerance)
+            yield replace(update, converged=converged)
+
+
+class _Flow:
+    """The design's way through pseudo-time."""
+
+    def __init__(self, problem: Problem, length: float, options: SolverOptions) -> None:
+        self.problem, self.model, self.options = problem, problem.model, options
+        self.system = CoupledSystem(problem, length, options)
+        self.newton = Newton.of(self.model, self.system.shared.chi, options)
+        self.velocity: Unknowns | None = None
+        self.dt, self.scale, self.iterations, self.leaps = 0.0, 0.0, 0, 0
+
+    def begin(self, design: fd.Function) -> None:
+        self.x = self._equilibrate(vector(design), 0.0, None)
+        self.dt = FIRST_MOVE / max(peak(self._descent()), 1e-300)
+
+    def advance(self) -> None:
+        """One update: the longest step that Newton's method can solve, or a leap where there is none."""
+        speed, share = peak(self._descent()), 1.0
+        for attempt in itertools.count():
+            # A start above the volume limit sheds material at a pace that Δt controls too.
+            limit = max(float(self.problem.volume_fraction), self.volume * (1 - 0.05 * share))
+            try:
+                x, iterations = self._implicit_step(limit, predict=attempt < 2)
+                break
+            except Breakdown as e:
+                if OPT["v"]: print("   fail", e)
+                self.dt, share = self.dt / OPT["cut"], share / OPT["cut"]
+            if self.velocity is not None:
+                speed = peak(self.velocity.chi)
+            if attempt >= 8 or (attempt and self.dt * speed < OPT["collapse"]):
+                self._leap()
+                return
+        change = x.plus(-1, self.x)
+        self.x, self.velocity = x, change.plus(1 / self.dt - 1, change)
+        if iterations <= OPT["grow"] and not attempt:
+            self.dt *= min(2 if iterations < OPT["grow"] else OPT["up"], max(1, OPT["most"] / max(peak(change.chi), 1e-300)))
+
+    def record(self) -> Update:
+        system, model = self.system, self.model
+        system.evaluate(self.x)
+        self.volume = system.volume
+        self.feasible = self.volume <= float(self.problem.volume_fraction) * (1 + 1e-4)
+        owners = [*system.points, system]
+        numbers = scores(model, [term for owner in owners for term in owner.terms.terms],
+                         np.concatenate([owner.integrals for owner in owners]).tolist())
+        self.scale = self.scale or abs(numbers["objective"])
+        descent = self._descent()
+        gain = math.sqrt(descent.dot(system.damping * descent) * model.domain.volume)
+        numbers |= {"volume_fraction": self.volume, "time_step": self.dt, "iterations": self.iterations,
+                    "stationarity": gain / max(abs(numbers["objective"]), 1e-3 * self.scale, 1e-300),
+                    "leaps": self.leaps}
+        if model.drives:
+            numbers |= {f"force_{j}": point.force for j, point in enumerate(system.points, 1)}
+        design = store(fd.Function(model.design_space, name="design"), self.x.chi)
+        states = [State(model, design, design, store(fd.Function(model.space, name="displacement"), u), *point.level)
+                  for u, point in zip(self.x.u, system.points, strict=True)]
+        return Update(design, states, numbers, memory=self._memory())
+
+    def _implicit_step(self, limit: float, predict: bool) -> tuple[Unknowns, int]:
+        ratio, x = self.newton.volume_ratio, self.x
+        thetas = [ratio(u)[0] for u in x.u]
+        if predict and self.velocity is not None and OPT["predict"]:
+            t = OPT["predict"] * self.dt
+            thetas = [positive_update(theta, t * ratio(u, du)[1])
+                      for theta, u, du in zip(thetas, x.u, self.velocity.u, strict=True)]
+            x = x.plus(t, self.velocity)
+        size = before = math.inf
+        for iteration in range(1, OPT["limit"] + 1):
+            self.iterations += 1
+            fresh = size > OPT["chord"]
+            Js = [ratio(u)[0] for u in x.u]
+            self.system.evaluate(x, [theta - J for theta, J in zip(thetas, Js, strict=True)], linearize=fresh)
+            step = self.system.step(x, self.x.chi, self.dt, limit, OPT["cg"], fresh)
+            changes = [J + ratio(u, du)[1] - theta for J, u, du, theta in zip(Js, x.u, step.u, thetas, strict=True)]
+            strain = largest(self.newton.comm, np.abs(np.concatenate(changes) / np.concatenate(thetas)))
+            size = max(peak(step.chi), 50 * max(map(peak, step.u)) / self.model.domain.size, 0.3 * min(strain, 3))
+            if OPT["v"]: print(f"    it {iteration} {fresh} dt {self.dt:.3g} chi {peak(step.chi):.1e} u {max(map(peak, step.u)):.1e} xi {strain:.1e} minθ {thetas[-1].min():.1e} cg {self.system.cg_iterations}")
+            if size > 20 or (iteration > 2 and size > 1.5 * before):
+                break
+            x, thetas, before = x.plus(1, step), list(map(positive_update, thetas, changes)), size
+            if size < OPT["tol"]:
+                self._check(x)
+                return x, iteration
+        raise Breakdown("Newton's method does not converge")
+
+    def _check(self, x: Unknowns) -> None:
+        field = store(self.newton.field, x.chi)
+        for u in x.u:
+            if largest(self.newton.comm, -self.newton.volume_ratio(u)[0]) >= 0:
+                raise Breakdown("a cell is inverted")
+            if overlap := find_overlap(self.model, field, store(self.newton.u, u)):
+                raise Overlap(*overlap)
+
+    def _leap(self) -> None:
+        """Cross a limit point, where the branch of equilibria ends and no Δt helps: move on, and let the body snap."""
+        self.system.evaluate(self.x)
+        direction = self._descent() if self.velocity is None else self.velocity.chi
+        direction = direction / max(peak(direction), 1e-300)
+        for move in FIRST_MOVE, 4 * FIRST_MOVE, -FIRST_MOVE:
+            try:
+                self.x = self._equilibrate(self._within_volume(self.x.chi + move * direction), self.x.mu, self.x.u)
+                break
+            except SolveError:
+                if move < 0:
+                    raise
+        self.velocity, self.leaps = None, self.leaps + 1
+        self.dt = FIRST_MOVE / max(peak(self._descent()), 1e-300)
+
+    def _within_volume(self, chi: Any) -> Any:
+        """Lower χ evenly where it is free, if it has more volume than both the limit and the design before."""
+        limit, free = max(float(self.problem.volume_fraction), self.volume), chi.duplicate()
+        free.array[:] = ~self.problem.held
+        for _ in range(3):
+            volume, slope = self.system.volume_of(chi)
+            chi = chi - (max(volume - limit, 0) / slope.dot(free)) * free
+        return chi
+
+    def _equilibrate(self, chi: Any, mu: float, guesses: list[Any] | None) -> Unknowns:
+        """States and adjoints of a design: from the `guesses` if they lead to an equilibrium, or else from rest."""
+        newton, found = self.newton, []
+        store(newton.field, chi)
+        before = newton.iterations
+        for j, level in enumerate(self.problem.levels):
+            try:
+                if guesses is None:
+                    raise Breakdown
+                found.append(Path(newton, newton.at(level, guesses[j])).relax(level))
+            except Breakdown:
+                earlier = self.problem.predecessor(j)
+                found.append(Path(newton, None if earlier is None else found[earlier]).advance(level, 1 / 4))
+        self.iterations += newton.iterations - before
+        try:
+            return self.system.with_adjoints(chi, mu, [state.u for state in found])
+        except Breakdown as failure:
+            raise SolveError(f"The design has no adjoint: {failure}.") from None
+
+    def _descent(self) -> Any:
+        """χ's rate of change at the evaluated design: the steepest descent that the volume constraint allows."""
+        system = self.system
+        descent, g = -system.riesz.solve(system.gradient(self.x)), system.volume_chi
+        if system.volume >= float(self.problem.volume_fraction) * (1 - 1e-4) and g.dot(descent) > 0:
+            across = system.riesz.solve(g)
+            descent.axpy(-g.dot(descent) / g.dot(across), across)
+        return descent
+
+    def _memory(self) -> dict[str, Any]:
+        memory: dict[str, Any] = {"counters": np.array([self.dt, self.scale, self.iterations, self.leaps])}
+        for name, x in ("x", self.x), ("velocity", self.velocity):
+            if x is not None:
+                memory |= {f"{name}_chi": store(fd.Function(self.model.design_space), x.chi), f"{name}_mu": x.mu}
+                memory |= {f"{name}_sigma_{j}": sigma for j, sigma in enumerate(x.sigma)}
+                memory |= {f"{name}_{part}_{j}": store(fd.Function(self.model.space), values)
+                           for part in ("u", "adjoint") for j, values in enumerate(getattr(x, part))}
+        return memory
+
+    def recall(self, design: fd.Function, memory: Mapping[str, Any]) -> None:
+        def unknowns(name: str) -> Unknowns:
+            points = range(len(self.problem.levels))
+            u, adjoint = ([vector(memory[f"{name}_{part}_{j}"]) for j in points] for part in ("u", "adjoint"))
+            return Unknowns(vector(memory[f"{name}_chi"]), float(memory[f"{name}_mu"]), u, adjoint,
+                            [memory[f"{name}_sigma_{j}"] for j in range(len(points) + 1)])
+
+        self.x, self.velocity = unknowns("x"), unknowns("velocity") if "velocity_chi" in memory else None
+        self.dt, self.scale, iterations, leaps = memory["counters"].tolist()
+        self.iterations, self.leaps = int(iterations), int(leaps)

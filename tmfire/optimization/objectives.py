@@ -1,0 +1,179 @@
+"""Objectives. Each term is an integral over one state, taken as it is or as a squared distance from a target."""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl import dot, grad, inner, sqrt
+
+from ..analysis.state import State
+from ..errors import InputError, count, number
+from ..geometry.domain import Boundary
+from ..mechanics.interpolation import positive_part
+from ..mechanics.loads import vector
+from ..mechanics.model import Model
+from ..schedule import parameter
+
+
+class Objective:
+    """A sum of terms. Objectives compose with ``+``, ``-`` and ``*``; ``<=`` and ``>=`` make constraints of them."""
+
+    __array_ufunc__ = None  # so that NumPy scalars defer to __rmul__
+
+    def __init__(self, terms: Sequence["Integral"]) -> None:
+        self.terms = tuple(terms)
+
+    def __add__(self, other: "Objective") -> "Objective":
+        return Objective(self.terms + other.terms) if isinstance(other, Objective) else NotImplemented
+
+    def __radd__(self, other: Any) -> "Objective":
+        return self if other == 0 else NotImplemented  # for sum()
+
+    def __mul__(self, factor: Any) -> "Objective":
+        terms = [copy.copy(term) for term in self.terms]
+        for term in terms:
+            term.factors += (parameter("An objective's factor", factor),)
+            term.terms = (term,)
+        return Objective(terms)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Objective":
+        return self * -1
+
+    def __sub__(self, other: "Objective") -> "Objective":
+        return self + -other
+
+    def __le__(self, bound: Any) -> "Constraint":
+        return Constraint(self, parameter("A constraint's bound", bound), 1)
+
+    def __ge__(self, bound: Any) -> "Constraint":
+        return Constraint(self, parameter("A constraint's bound", bound), -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """sign · (objective − bound) ≤ 0."""
+
+    objective: Objective
+    bound: Any
+    sign: int
+
+
+class Integral(Objective):
+    """Your own term: `weight` × I, or `weight` × (I − `target`)² if there is a target.
+
+    Parameters
+    ----------
+    form
+        A function from a :class:`State` to the UFL form of I.
+    stroke, load
+        The control point. With neither, the term depends on the design alone.
+    """
+
+    def __init__(self, form: Callable[[State], ufl.Form], stroke: float | None = None, load: float | None = None,
+                 target: Any = None, weight: Any = 1.0) -> None:
+        super().__init__([self])
+        if not callable(form):
+            raise InputError("An Integral takes a function from a state to a UFL form.")
+        self.form, self.load, self.needs_state = form, load, stroke is not None or load is not None
+        self.stroke = 0.0 if stroke is None else number("stroke", stroke)
+        self.target = None if target is None else parameter("target", target)
+        self.factors: tuple[Any, ...] = (parameter("weight", weight),)
+
+    def coefficients(self, model: Model, read: Callable[[Any], float] = float) -> tuple[float, float | None]:
+        """The weight and the target of I, with `read` giving each parameter's value."""
+        return float(np.prod([read(x) for x in self.factors])), None if self.target is None else read(self.target)
+
+    def value(self, integral: Any, model: Model, read: Callable[[Any], float] = float) -> Any:
+        """The term, from its integral: a float, or an AdjFloat on the tape."""
+        weight, target = self.coefficients(model, read)
+        return weight * integral if target is None else weight * ((integral - target) * (integral - target))
+
+
+class Reaction(Integral):
+    r"""The drive's reaction at `stroke`, against a target: the paper's :math:`w\,|\Gamma_D|\,(q - q_*)^2`.
+
+    `target` is the traction :math:`q_*`, a force divided by the size of the driven boundary.
+    Without a target the term is `weight` × the force.
+    """
+
+    def __init__(self, stroke: float, target: Any = None, weight: Any = 1.0, load: float | None = None) -> None:
+        super().__init__(State.reaction, stroke, load, target, weight)
+
+    def coefficients(self, model: Model, read: Callable[[Any], float] = float) -> tuple[float, float | None]:
+        weight, target = super().coefficients(model, read)
+        return (weight, None) if target is None else (weight / model.drive_area, target * model.drive_area)
+
+
+class TargetCurve(Objective):
+    r"""The misfit of a whole force–stroke curve, `weight` × :math:`\sum_j (F_j - F_j^*)^2 / \sum_j F_j^{*2}`.
+
+    Each stroke is a control point, and costs a solve. :func:`read_curve` reads the two arrays from a file.
+    """
+
+    def __init__(self, strokes: Sequence[float], forces: Sequence[float], weight: Any = 1.0,
+                 load: float | None = None) -> None:
+        if len(strokes) != len(forces):
+            raise InputError(f"A target curve needs a force for each stroke, not {len(forces)} for {len(strokes)}.")
+        points = [(number("stroke", s), number("force", f)) for s, f in zip(strokes, forces, strict=True)]
+        points = [point for point in points if any(point)]  # rest is no control point
+        norm = sum(f**2 for _, f in points)
+        if not norm:
+            raise InputError("A target curve needs a force that is not zero.")
+        terms = [Integral(State.reaction, s, load, f, weight) for s, f in points]
+        super().__init__((Objective(terms) * (1 / norm)).terms)
+
+
+class Work(Objective):
+    """`weight` × the work that the drive does from rest to `stroke`, by Gauss's rule on `points` control points."""
+
+    def __init__(self, stroke: float, weight: Any = 1.0, points: int = 3, load: float | None = None) -> None:
+        half = number("stroke", stroke) / 2
+        rule = zip(*np.polynomial.legendre.leggauss(count("points", points)), strict=True)
+        super().__init__([term for x, w in rule
+                          for term in (Reaction(half * (1 + x), weight=weight, load=load) * (half * w)).terms])
+
+
+class Compliance(Integral):
+    """`weight` × the end compliance: the model's forces, at the factor `load`, times the displacement."""
+
+    def __init__(self, load: float = 1.0, weight: Any = 1.0, stroke: float = 0.0) -> None:
+        super().__init__(lambda state: state.model.external_work(state.field, state.load_factor * state.displacement),
+                         stroke, load, weight=weight)
+
+
+class Displacement(Integral):
+    """The mean displacement d of an output port, the boundary `port`, along `direction`.
+
+    The term is `weight` × d, or `weight` × (d − `target`)². `direction` is an axis such as ``"-y"``, or a vector.
+    """
+
+    def __init__(self, port: Boundary, direction: Any, stroke: float = 0.0, load: float | None = None,
+                 target: Any = None, weight: Any = 1.0) -> None:
+        def form(state: State) -> ufl.Form:
+            domain = state.model.domain
+            d = vector("direction", direction, domain.dim)
+            return domain.integral(dot(state.displacement, d) / sqrt(dot(d, d)) / fd.Constant(domain.area(port)), port)
+
+        super().__init__(form, stroke, load, target, weight)
+
+
+class InterfaceWidth(Integral):
+    r"""The penalty on interfaces narrower than `width`, :math:`k_i \int \langle \rho'(0) |\nabla\chi| l_i / 2 - 1
+    \rangle^n`, with :math:`k_i` = `weight` and :math:`n` = `exponent`. It is what keeps :math:`\chi` bounded.
+    """
+
+    def __init__(self, width: Any, weight: Any = 0.1, exponent: int = 6) -> None:
+        self.width, self.exponent = parameter("width", width, above=0), count("exponent", exponent, 2)
+        parameter("weight", weight, above=0)
+        super().__init__(self.penalty, weight=weight)
+
+    def penalty(self, state: State, where: Any = 1) -> ufl.Form:
+        scaled = grad(state.field) * self.width / 8  # ρ'(0) = 1/4
+        slope = sqrt(inner(scaled, scaled) + 1e-14)  # differentiable where χ is flat
+        return where * positive_part(slope - 1) ** self.exponent * state.model.design_dx

@@ -1,0 +1,81 @@
+"""A problem on a private pyadjoint tape."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import firedrake as fd
+import pyadjoint
+from pyadjoint import Control, ReducedFunctional, Tape, no_annotations
+
+from ..analysis.linear import SolverOptions
+from ..analysis.state import SolveError, State
+from ..analysis.taping import solve_at
+from .objectives import Integral, Objective
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+
+class Recording:
+    """One converged solve for each control point, and the integral of every term."""
+
+    def __init__(self, problem: "Problem", design: fd.Function, options: SolverOptions) -> None:
+        self.problem, self.tape, model = problem, Tape(), problem.model
+        with pyadjoint.stop_annotating():
+            model.field(design)
+            self.design = design.copy(deepcopy=True)
+        with self._taping():
+            self.control = Control(self.design, riesz_map="L2")
+            field = model.field(self.design)
+            self._states: list[State] = []
+            for j, level in enumerate(problem.levels):
+                earlier = problem.predecessor(j)
+                self._states.append(solve_at(model, self.design, field, *level,
+                                             None if earlier is None else self._states[earlier], options))
+            at = dict(zip(problem.levels, self._states, strict=True))
+            self.integrals: dict[Integral, Any] = {
+                term: fd.assemble(problem.form(term, at[problem.level(term)] if term.needs_state else self._states[0]))
+                for term in [*problem.terms, problem.volume]}
+
+    def functional(self, objective: Objective) -> ReducedFunctional:
+        """An objective made of the recorded terms, at the weights that they have now."""
+        with self._taping():
+            value = sum(term.value(self.integrals[term], self.problem.model) for term in objective.terms)
+        return RecoveringFunctional(value, self.control, tape=self.tape)
+
+    @no_annotations
+    def states(self) -> list[State]:
+        """Copies of the states at the design evaluated last."""
+        design, field = (_taped(x) for x in (self.design, self._states[0].field))
+        return [replace(state, design=design, field=field, displacement=_taped(state.displacement))
+                for state in self._states]
+
+    @contextmanager
+    def _taping(self) -> Iterator[None]:
+        was_on = pyadjoint.annotate_tape()
+        with pyadjoint.set_working_tape(self.tape):
+            pyadjoint.continue_annotation()
+            try:
+                yield
+            finally:
+                if not was_on:
+                    pyadjoint.pause_annotation()
+
+
+class RecoveringFunctional(ReducedFunctional):
+    """After a failed evaluation it returns to the last design that worked, so that its tape stays consistent."""
+
+    @no_annotations
+    def __call__(self, values: Any) -> Any:
+        last = [control.tape_value().copy(deepcopy=True) for control in self.controls]
+        try:
+            return super().__call__(values)
+        except SolveError:
+            super().__call__(last)
+            raise
+
+
+def _taped(function: fd.Function) -> fd.Function:
+    return function.block_variable.saved_output.copy(deepcopy=True)

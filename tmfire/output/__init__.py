@@ -1,0 +1,1 @@
+"""Consumers of records: files, pictures and progress."""

@@ -1,0 +1,48 @@
+"""Parameters that change as an optimization goes on."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from .errors import InputError, count, number
+
+
+class Schedule(fd.Constant):
+    """A parameter whose value depends on the design update.
+
+    It stands in for a weight, a target, the volume fraction, a parameter of the interpolation or the third
+    medium, or a constant in your own UFL. Outside an optimization it holds its last value.
+
+    Parameters
+    ----------
+    values
+        The value at some updates, such as ``{0: 3e5, 100: 1e4}``. Between them the value changes geometrically if
+        all are positive, and linearly otherwise. Before the first and after the last it stays.
+    """
+
+    def __new__(cls, values: Mapping[int, float]) -> "Schedule":
+        return object.__new__(cls)
+
+    def __init__(self, values: Mapping[int, float]) -> None:
+        if not isinstance(values, Mapping) or not values:
+            raise InputError(f"A Schedule takes a dict from update to value, such as {{0: 10, 50: 1}}; not {values!r}.")
+        self.knots = {count("A Schedule's update", k, 0): number("A Schedule's value", values[k])
+                      for k in sorted(values)}
+        self.last_update = max(self.knots)
+        super().__init__(self.knots[self.last_update])
+
+    def at(self, update: int) -> float:
+        """The value at `update`."""
+        updates, values = list(self.knots), list(self.knots.values())
+        if min(values) > 0 and updates[0] < update < updates[-1]:
+            return float(np.exp(np.interp(update, updates, np.log(values))))
+        return float(np.interp(update, updates, values))
+
+
+def parameter(name: str, value: Any, **limits: float) -> Any:
+    """Check a parameter and return it as UFL. A float becomes a Constant, so that new values need no new kernels."""
+    for x in value.knots.values() if isinstance(value, Schedule) else [value]:
+        number(name, x, **limits)
+    return value if isinstance(value, fd.Constant | fd.Function) else fd.Constant(float(value))
