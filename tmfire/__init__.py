@@ -1,0 +1,26 @@
+"""Finite-strain topology optimization with third-medium contact, on Firedrake and pyadjoint."""
+
+from .analysis.state import Curve, PenetrationError, SolveError, State
+from .analysis.taping import solve
+from .drivers import optimize, sweep
+from .errors import InputError
+from .geometry.domain import Domain
+from .geometry.grids import cuboid, rectangle
+from .geometry.shapes import Box, Disc, Shape, Stripe
+from .mechanics.designs import design, layout, transfer
+from .mechanics.interpolation import Density, Sigmoid
+from .mechanics.loads import BodyForce, Drive, Fixed, PointForce, Traction
+from .mechanics.materials import NeoHookean
+from .mechanics.medium import ThirdMedium
+from .mechanics.model import Model
+from .mechanics.quadrature import Gauss, Lobatto
+from .optimization.mma import MMA
+from .optimization.monolithic import Monolithic
+from .optimization.objectives import Compliance, Displacement, Integral, InterfaceWidth, Reaction, TargetCurve, Work
+from .optimization.problem import Problem
+from .optimization.records import Result, Update
+from .optimization.taylor import taylor_test
+from .output import plot
+from .output.checkpoint import load_design, save_design
+from .output.files import output_folder, write_csv, write_vtk
+from .schedule import Schedule

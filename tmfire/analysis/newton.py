@@ -14,6 +14,7 @@ from firedrake.petsc import PETSc
 from ufl import grad, inner
 
 from ..mechanics.materials import deformation_gradient, energy_density
+from ..mechanics.medium import Softness
 from ..mechanics.model import Model
 from ..parallel import largest
 from .assembly import Kernel, peak, store, vector
@@ -74,16 +75,17 @@ class Newton:
         self.u, self.field = fd.Function(model.space), fd.Function(design_space)
         self.load, self.slack = fd.Constant(0), fd.Function(model.points)
         du, v = fd.TrialFunction(model.space), fd.TestFunction(model.space)
-        R = model.residual(self.u, v, self.field, self.load, self.slack)
+        self.softness = Softness(fd.Constant(0), fd.Constant(0))
+        R = model.residual(self.u, v, self.field, self.load, self.slack, self.softness)
         self._residual = Kernel(R - fd.derivative(R, self.slack, self.slack))
 
         # A pressure p adds p cof(∇δu) : ∇v to the tangent, which is indefinite. While p is still far from its
         # solution that term wrecks the step in crushed cells; |p| ∇δu : ∇v outweighs it. It fades as θ settles.
-        slack, stiffness = ufl.variable(self.slack), model.stiffness(self.field)
+        slack, stiffness = ufl.variable(self.slack), model.stiffness(self.field, self.softness)
         p = stiffness * ufl.diff(energy_density(model.material, deformation_gradient(self.u), slack), slack)
         self._caution = fd.Function(model.points)
         self._tangent = Kernel(fd.derivative(R, self.u) + self._caution * abs(p) * inner(grad(du), grad(v)) * model.dx)
-        self._damping = Kernel(fd.Constant(model.shear) * (stiffness + model.medium.regularization)
+        self._damping = Kernel(fd.Constant(model.shear) * (stiffness + self.softness.regularization)
                                * inner(grad(du), grad(v)) * model.dx)
         self.volume_ratio = VolumeRatio(model)
         self.linear = LinearSolver.on(model.constraints, options)
@@ -96,8 +98,13 @@ class Newton:
         key = cls, field.ufl_element(), options
         if key not in model.cache:
             model.cache[key] = cls(model, field.function_space(), options)
-        store(model.cache[key].field, vector(field))
+        model.cache[key].set_field(field)
         return model.cache[key]
+
+    def set_field(self, field: fd.Function, softness: Softness | None = None) -> None:
+        store(self.field, vector(field))
+        for own, value in zip(self.softness, softness or self.model.softness(field), strict=True):
+            own.assign(float(value))
 
     def at(self, level: Level, u: PETSc.Vec) -> Iterate:
         return Iterate(level, u, self.volume_ratio(u)[0])

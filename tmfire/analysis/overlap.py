@@ -14,9 +14,7 @@ INSET = 0.4
 
 def find_overlap(model: Model, field: fd.Function, u: fd.Function) -> tuple[np.ndarray, np.ndarray] | None:
     """Two material points of the solid that `u` takes to one place, or None."""
-    if Lattice not in model.cache:
-        model.cache[Lattice] = Lattice(model.domain, 2)
-    lattice = model.cache[Lattice]
+    lattice = Lattice.of(model.domain, 2)
     density = lattice.sample(model.interpolation.density(field))
     solid = density.max(axis=1) > 0.5
     X, x, density = lattice.points[solid], (lattice.points + lattice.sample(u))[solid], density[solid]

@@ -11,7 +11,7 @@ from pyadjoint import stop_annotating
 from ..errors import InputError, count, number
 from ..mechanics.model import Model
 from ..parallel import gather
-from .assembly import store, vector
+from .assembly import store
 from .linear import Breakdown, SolverOptions
 from .newton import TOLERANCE, Iterate, Level, Newton
 from .overlap import find_overlap
@@ -174,7 +174,7 @@ def load_steps(model: Model, design: fd.Function, levels: Sequence[Level], optio
 
     for level in levels:
         with stop_annotating():
-            store(path.newton.field, vector(field))  # the consumer may have solved for another design meanwhile
+            path.newton.set_field(field)  # the consumer may have solved for another design meanwhile
             before = path.newton.iterations
             try:
                 path.advance(level)

@@ -96,7 +96,7 @@ class EquilibriumBlock(GenericSolveBlock):
 
     def __init__(self, model: Model, field: fd.Function, stroke: Any, load: Any, solution: Iterate,
                  start: State | None, options: SolverOptions) -> None:
-        self.model, self.field, self.options, self.solution = model, field, options, solution
+        self.model, self.field, self.solution, self.newton = model, field, solution, Newton.of(model, field, options)
         self.stroke, self.load = (x if isinstance(x, fd.Function) else fd.Constant(x) for x in (stroke, load))
         self.before = start and getattr(start.displacement, "_equilibrium_block", None)
         self.linear_solver, self.factored = LinearSolver.on(model.constraints, options), False
@@ -104,7 +104,9 @@ class EquilibriumBlock(GenericSolveBlock):
             self.density = self._density()
             w = self._free_part()
         u = w + self.stroke * model.constraints.lift
-        super().__init__(model.residual(u, fd.TestFunction(model.space), field, self.load), 0, w, [])
+        self.softness = model.softness(field)
+        R = model.residual(u, fd.TestFunction(model.space), field, self.load, softness=self.softness)
+        super().__init__(R, 0, w, [])
 
     def __str__(self) -> str:
         return f"tmfire.solve at {self.solution.level}"
@@ -152,7 +154,8 @@ class EquilibriumBlock(GenericSolveBlock):
         try:
             for x, values in zip(inputs, taped, strict=True):
                 x.output.dat.data_wo[:] = values
-            yield Newton.of(self.model, self.field, self.options)
+            self.newton.set_field(self.field, self.softness)
+            yield self.newton
         finally:
             for x, values in zip(inputs, own, strict=True):
                 x.output.dat.data_wo[:] = values

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -53,6 +54,7 @@ class Domain:
         self.lower = np.array([smallest(self.comm, x) for x in corners])
         self.upper = np.array([largest(self.comm, x) for x in corners])
         self.size = float((self.upper - self.lower).max())
+        self.lattices: dict[int, Any] = {}
         self.cells = fd.FunctionSpace(mesh, "DG", 0)
         self._cell_volumes = fd.assemble(fd.TestFunction(self.cells) * fd.dx).dat.data_ro
         self.volume = self.comm.allreduce(float(self._cell_volumes.sum()))

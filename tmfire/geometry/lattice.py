@@ -24,6 +24,22 @@ class Lattice:
         self.simplices = pieces[np.abs(volumes) > 1e-9]  # a cubic lattice also yields flat ones
         self.points = self.sample(fd.SpatialCoordinate(domain.mesh))
 
+    @classmethod
+    def of(cls, domain: Domain, divisions: int) -> "Lattice":
+        """The domain's lattice, made once."""
+        if divisions not in domain.lattices:
+            domain.lattices[divisions] = cls(domain, divisions)
+        return domain.lattices[divisions]
+
+    @property
+    def outline(self) -> np.ndarray:
+        """The points on the edge of a 2D cell, once round."""
+        x = self.reference
+        far = x.sum(axis=1) if self.domain.simplex else x.max(axis=1)
+        edge = np.flatnonzero((x.min(axis=1) < 1e-9) | (far > 1 - 1e-9))
+        edge = edge[np.argsort(np.arctan2(*(x[edge] - x.mean(axis=0)).T))]
+        return np.append(edge, edge[0])
+
     @no_annotations
     def sample(self, expression: ufl.core.expr.Expr) -> np.ndarray:
         """A scalar or vector on the whole mesh, on every rank, indexed by cell and point."""

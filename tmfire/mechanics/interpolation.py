@@ -18,6 +18,11 @@ from .quadrature import Lobatto
 SHARP = 60.0
 
 
+def is_sharp(design: fd.Function) -> bool:
+    """Whether a design is a layout, constant in each cell."""
+    return design.ufl_element().degree() == 0
+
+
 def positive_part(x: Expr) -> Expr:
     return conditional(x > 0, x, 0)
 
@@ -108,7 +113,7 @@ class Density(Interpolation):
 
     def field(self, domain: Domain, design: fd.Function) -> fd.Function:
         """The filtered design. A sharp layout is taken as it is."""
-        if design.ufl_element().degree() == 0:
+        if is_sharp(design):
             return design
         space = design.function_space()
         x, y = fd.TrialFunction(space), fd.TestFunction(space)

@@ -1,10 +1,11 @@
 """The third medium: how soft the void is, and what keeps its cells in shape."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import firedrake as fd
 import ufl
+from pyadjoint import stop_annotating
 from ufl import avg, det, dot, exp, grad, inner, jump
 
 from ..errors import InputError, choice, number
@@ -24,6 +25,9 @@ _MODULI = {
 class ThirdMedium:
     r"""The void as a contact medium.
 
+    Left out, `contrast` and `regularization` are both 1e-6 for a continuous design. For a :func:`layout` they are
+    3e-8 s and 7e-8 s, where s follows the thickness t of the solid's members: s = (t / 0.09 L)^2.5, at most 8.
+
     Parameters
     ----------
     contrast
@@ -38,7 +42,9 @@ class ThirdMedium:
     form
         ``"HuHu"`` penalizes all second derivatives. ``"HuHu-LuLu"`` subtracts the Laplacian, which spares bending.
     weighted
-        Weight the regularization with :math:`e^{-5J}`, so that it acts where the void is crushed.
+        Weight the regularization with :math:`e^{-5J}` + `floor`, so that it acts most where the void is crushed.
+    floor
+        What remains of the weight where the void is stretched.
     everywhere
         Regularize the solid too.
     interior_penalty
@@ -47,20 +53,23 @@ class ThirdMedium:
         :class:`Gauss` or :class:`Lobatto`, for every cell.
     """
 
-    contrast: Any = 1e-9
-    regularization: Any = 1e-7
+    contrast: Any = None
+    regularization: Any = None
     _: KW_ONLY
     modulus: str = "young"
     length: float | None = None
     form: str = "HuHu"
     weighted: bool = True
+    floor: float = 0.1
     everywhere: bool = False
     interior_penalty: bool = True
     quadrature: Gauss = Gauss()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "contrast", parameter("contrast", self.contrast, above=0, below=1))
-        object.__setattr__(self, "regularization", parameter("regularization", self.regularization, least=0))
+        for name, limits in ("contrast", {"above": 0, "below": 1}), ("regularization", {"least": 0}):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, parameter(name, getattr(self, name), **limits))
+        number("floor", self.floor, least=0)
         choice("modulus", self.modulus, _MODULI)
         choice("form", self.form, ("HuHu", "HuHu-LuLu"))
         if self.length is not None:
@@ -71,7 +80,26 @@ class ThirdMedium:
     @classmethod
     def paper(cls, **changes: Any) -> "ThirdMedium":
         """The settings of Bluhm, Sigmund and Poulios (2021), with any `changes`."""
-        return replace(cls(1e-12, 1e-6, modulus="bulk", interior_penalty=False, quadrature=Gauss()), **changes)
+        return replace(cls(1e-12, 1e-6, modulus="bulk", floor=0, interior_penalty=False), **changes)
+
+    def sized(self, domain: Domain, solid: Expr | None) -> "Softness":
+        """The two factors, for a layout whose cells are `solid` (1) or not (0), or for a continuous design."""
+        contrast = regularization = 1e-6
+        if solid is not None and (self.contrast is None or self.regularization is None):
+            # A thin member pushes with little force, so a void that suits a thick one would add to it.
+            with stop_annotating():
+                volume, surface = fd.assemble(solid * fd.dx), fd.assemble(solid * fd.ds + abs(jump(solid)) * fd.dS)
+            s = min((2 * volume / surface / (0.09 * (self.length or domain.size))) ** 2.5, 8) if volume else 1
+            contrast, regularization = 3e-8 * s, 7e-8 * s
+        return Softness(fd.Constant(contrast) if self.contrast is None else self.contrast,
+                        fd.Constant(regularization) if self.regularization is None else self.regularization)
+
+
+class Softness(NamedTuple):
+    """The contrast and the regularization factor α that apply to one design."""
+
+    contrast: Expr
+    regularization: Expr
 
 
 class Regularization:
@@ -79,8 +107,7 @@ class Regularization:
 
     def __init__(self, medium: ThirdMedium, domain: Domain, degree: int, bulk: float, shear: float) -> None:
         self.medium, self.domain = medium, domain
-        scale = (medium.length or domain.size) ** 2 * _MODULI[medium.modulus](bulk, shear)
-        self.k_r = medium.regularization * fd.Constant(scale)
+        self.scale = fd.Constant((medium.length or domain.size) ** 2 * _MODULI[medium.modulus](bulk, shear))
         self.dx = medium.quadrature.measure(domain, degree)
         self.dS = fd.dS(domain=domain.mesh, degree=2 * degree + 1 if degree > 1 else 2)
         # Twice what the trace inequality asks. On linear cells, 1 makes the jump a difference quotient of ∇u.
@@ -93,10 +120,11 @@ class Regularization:
             return Hu
         return Hu - ufl.outer(ufl.div(grad(u)), ufl.Identity(dim)) / dim
 
-    def work(self, u: Expr, v: Expr, void: Expr, sharp: bool) -> ufl.Form:
+    def work(self, u: Expr, v: Expr, alpha: Expr, void: Expr, sharp: bool) -> ufl.Form:
         """The virtual work on `v`. `void` is the indicator, which may jump across facets if `sharp`."""
         medium, M = self.medium, self.moment
-        a = self.k_r * (exp(-5 * det(deformation_gradient(u))) if medium.weighted else 1)
+        k_r, J = alpha * self.scale, det(deformation_gradient(u))
+        a = k_r * (exp(-5 * J) + medium.floor if medium.weighted else 1)
         work = (1 if medium.everywhere else void) * a * inner(M(u), grad(grad(v))) * self.dx
         if not medium.interior_penalty:
             return work

@@ -13,10 +13,10 @@ from ..errors import InputError, choice
 from ..geometry.domain import Domain, as_domain
 from ..parallel import largest, smallest
 from .constraints import Constraints
-from .interpolation import Density, Interpolation, Sigmoid
+from .interpolation import Density, Interpolation, Sigmoid, is_sharp
 from .loads import Drive, Fixed, Force
 from .materials import Expr, Material, deformation_gradient, energy_density, piola_stress
-from .medium import Regularization, ThirdMedium
+from .medium import Regularization, Softness, ThirdMedium
 from .quadrature import Gauss
 
 _ELEMENTS = {  # the first of each is the default
@@ -73,7 +73,8 @@ class Model:
         elements = _ELEMENTS[self.domain.cell]
         self.element = element or next(iter(elements))
         choice(f"element, on a mesh of {self.domain.cell} cells,", self.element, elements)
-        if self.element == "P1" and not self.medium.interior_penalty and float(self.medium.regularization):
+        if self.element == "P1" and not self.medium.interior_penalty and (
+                self.medium.regularization is None or float(self.medium.regularization)):
             raise InputError("The regularization cannot see P1 elements, whose second derivatives vanish in every "
                              'cell. Use interior_penalty=True or element="P2".')
         family, self.degree = elements[self.element]
@@ -89,23 +90,30 @@ class Model:
         self.external_work(fd.Function(self.design_space), fd.TestFunction(self.space))  # refuses bad loads now
         self.cache: dict[Any, Any] = {}  # compiled solvers, which live as long as the model
 
-    def stiffness(self, field: Expr) -> Expr:
+    def softness(self, field: fd.Function) -> Softness:
+        """The medium's factors for this design."""
+        solid = ufl.conditional(self.interpolation.density(field) > 0.5, 1, 0)
+        return self.medium.sized(self.domain, solid if is_sharp(field) else None)
+
+    def stiffness(self, field: fd.Function, softness: Softness | None = None) -> Expr:
         """The stiffness relative to the solid's."""
-        return self.medium.contrast + (1 - self.medium.contrast) * self.interpolation.stiffness(field)
+        contrast = (softness or self.softness(field)).contrast
+        return contrast + (1 - contrast) * self.interpolation.stiffness(field)
 
     def external_work(self, field: Expr, v: Expr) -> ufl.Form:
         """The work of the forces on `v`, at a load factor of 1."""
         return sum((force.work(self, field, v) for force in self.loads), ufl.Form([]))
 
-    def residual(self, u: Expr, v: Expr, field: fd.Function, load: Expr, slack: Expr | None = None) -> ufl.Form:
+    def residual(self, u: Expr, v: Expr, field: fd.Function, load: Expr, slack: Expr | None = None,
+                 softness: Softness | None = None) -> ufl.Form:
         """The virtual work on `v`. It vanishes at equilibrium if `v` moves no support and no drive.
 
-        `slack` belongs to Newton's method, and is zero at a solution.
+        `slack` belongs to Newton's method, and is zero at a solution. `softness` is by default that of `field` now.
         """
         P = piola_stress(self.material, deformation_gradient(u), slack)
-        sharp = field.ufl_element().degree() == 0
-        work = self.stiffness(field) * inner(P, grad(v)) * self.dx
-        work += self.regularization.work(u, v, self.interpolation.void(field), sharp)
+        softness = softness or self.softness(field)
+        work = self.stiffness(field, softness) * inner(P, grad(v)) * self.dx
+        work += self.regularization.work(u, v, softness.regularization, self.interpolation.void(field), is_sharp(field))
         return work - self.external_work(field, load * v) if self.loads else work
 
     def density(self, design: fd.Function) -> Expr:

@@ -32,19 +32,19 @@ class Gauss:
 
     def space(self, domain: Domain, degree: int) -> fd.FunctionSpace:
         """Scalars at the points of that measure."""
-        scheme, order = self._rule(domain, self.points or degree + 1)
-        return fd.FunctionSpace(domain.mesh, fd.FiniteElement("Quadrature", domain.mesh.ufl_cell(), order,
-                                                              quad_scheme=scheme))
+        points, cell = self.points or degree + 1, domain.mesh.ufl_cell()
+        scheme, order = self._rule(domain, points)
+        if domain.simplex and scheme == "KMV":
+            raise InputError("Lobatto quadrature needs quadrilaterals or hexahedra. Use Gauss on this mesh.")
+        if domain.simplex:
+            return fd.FunctionSpace(domain.mesh, fd.FiniteElement("Quadrature", cell, order, quad_scheme=scheme))
+        # Hexahedra refuse Quadrature elements; this one has its nodes at the same points.
+        return fd.FunctionSpace(domain.mesh, "DQ", points - 1, variant="gll" if scheme == "KMV" else "gl")
 
 
 @dataclass(frozen=True)
 class Lobatto(Gauss):
-    """Gauss-Lobatto quadrature with `points` points to a side. It includes the corners of the cell.
-
-    On triangles and tetrahedra it is the Kong-Mulder-van Veldhuizen rule with that many points on an edge.
-    """
+    """Gauss-Lobatto quadrature, for quadrilaterals and hexahedra. It includes the corners of the cell."""
 
     def _rule(self, domain: Domain, points: int) -> tuple[str, int]:
-        if domain.simplex and points > 4:
-            raise InputError("Lobatto has at most 4 points to a side on triangles and tetrahedra.")
         return "KMV", points - 1

@@ -195,7 +195,7 @@ class _Flow:
     def _equilibrate(self, chi: Any, mu: float, guesses: list[Any] | None) -> Unknowns:
         """States and adjoints of a design: from the `guesses` if they lead to an equilibrium, or else from rest."""
         newton, found = self.newton, []
-        store(newton.field, chi)
+        newton.set_field(store(self.system.shared.chi, chi))
         before = newton.iterations
         for j, level in enumerate(self.problem.levels):
             try:

@@ -85,13 +85,13 @@ class Integral(Objective):
         self.target = None if target is None else parameter("target", target)
         self.factors: tuple[Any, ...] = (parameter("weight", weight),)
 
-    def coefficients(self, model: Model, read: Callable[[Any], float] = float) -> tuple[float, float | None]:
-        """The weight and the target of I, with `read` giving each parameter's value."""
-        return float(np.prod([read(x) for x in self.factors])), None if self.target is None else read(self.target)
+    def coefficients(self, model: Model) -> tuple[float, float | None]:
+        """The weight and the target of I."""
+        return float(np.prod([float(x) for x in self.factors])), None if self.target is None else float(self.target)
 
-    def value(self, integral: Any, model: Model, read: Callable[[Any], float] = float) -> Any:
+    def value(self, integral: Any, model: Model) -> Any:
         """The term, from its integral: a float, or an AdjFloat on the tape."""
-        weight, target = self.coefficients(model, read)
+        weight, target = self.coefficients(model)
         return weight * integral if target is None else weight * ((integral - target) * (integral - target))
 
 
@@ -105,8 +105,8 @@ class Reaction(Integral):
     def __init__(self, stroke: float, target: Any = None, weight: Any = 1.0, load: float | None = None) -> None:
         super().__init__(State.reaction, stroke, load, target, weight)
 
-    def coefficients(self, model: Model, read: Callable[[Any], float] = float) -> tuple[float, float | None]:
-        weight, target = super().coefficients(model, read)
+    def coefficients(self, model: Model) -> tuple[float, float | None]:
+        weight, target = super().coefficients(model)
         return (weight, None) if target is None else (weight / model.drive_area, target * model.drive_area)
 
 

@@ -8,7 +8,6 @@ import firedrake as fd
 
 from ..analysis.state import State
 from ..mechanics.model import Model
-from ..schedule import Schedule
 from .objectives import Integral
 
 
@@ -54,11 +53,6 @@ class Result:
 
 
 def scores(model: Model, terms: Sequence[Integral], integrals: Sequence[float]) -> dict[str, float]:
-    """The objective; and the misfit, its terms that need a state, at the weights that their schedules end on."""
-
-    def final(x: Any) -> float:
-        return x.at(x.last_update) if isinstance(x, Schedule) else float(x)
-
-    pairs = list(zip(terms, map(float, integrals), strict=True))
-    return {"objective": sum(term.value(x, model) for term, x in pairs),
-            "misfit": sum(term.value(x, model, final) for term, x in pairs if term.needs_state)}
+    """The objective; and the misfit, which is its terms that need a state."""
+    values = [term.value(float(x), model) for term, x in zip(terms, integrals, strict=True)]
+    return {"objective": sum(values), "misfit": sum(x for term, x in zip(terms, values, strict=True) if term.needs_state)}

@@ -38,12 +38,32 @@ class Recording:
             self.integrals: dict[Integral, Any] = {
                 term: fd.assemble(problem.form(term, at[problem.level(term)] if term.needs_state else self._states[0]))
                 for term in [*problem.terms, problem.volume]}
+        self._blocks = len(self.tape.get_blocks())
+        self._replay = RecoveringFunctional(self.integrals[problem.volume], self.control, tape=self.tape)
 
     def functional(self, objective: Objective) -> ReducedFunctional:
-        """An objective made of the recorded terms, at the weights that they have now."""
+        """An objective made of the recorded terms, at the weights that they have now.
+
+        It replaces the one made before, so that the tape does not grow as weights change.
+        """
+        del self.tape.get_blocks()[self._blocks:]
         with self._taping():
             value = sum(term.value(self.integrals[term], self.problem.model) for term in objective.terms)
+        with pyadjoint.stop_annotating():
+            for block in self.tape.get_blocks()[self._blocks:]:  # they were taped with the first design's integrals
+                block.recompute()
         return RecoveringFunctional(value, self.control, tape=self.tape)
+
+    def evaluate(self, design: fd.Function) -> None:
+        """Replay the tape at `design`."""
+        self._replay(design)
+
+    def integral(self, term: Integral) -> float:
+        """A term's integral at the design evaluated last."""
+        return float(self.integrals[term].block_variable.saved_output)
+
+    def value(self, objective: Objective) -> float:
+        return sum(term.value(self.integral(term), self.problem.model) for term in objective.terms)
 
     @no_annotations
     def states(self) -> list[State]:

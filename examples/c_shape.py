@@ -1,0 +1,100 @@
+"""Contact analysis: the C-shapes of Bluhm, Sigmund and Poulios (2021).
+
+The tip of the upper beam is pushed down until it lands on the lower beam and slides along it.
+"""
+
+import argparse
+import sys
+
+import firedrake as fd
+import numpy as np
+
+import tmfire as tm
+
+CASES = ["square-solid", "square-void", "half-solid", "half-void", "half-buffer", "half-graded"]
+
+
+def c_shape(case="half-buffer", medium=None, beam=0.1, height=None, bulk=1.0, shear=6 / 13, refine=1, buffer=0.075):
+    """The model and the design of one case. The beams have length 1."""
+    outline, filling = case.split("-")
+    height = height or {"square": 1.0, "half": 0.5}[outline]
+    h = {"square": 0.05, "half": 0.025}[outline] / refine / (2 if filling == "graded" else 1)
+    if not 0 < 2 * beam < height:
+        raise tm.InputError(f"Two beams of thickness {beam} leave no gap in a height of {height}.")
+
+    def widths(*lengths):
+        """Cells of about h, with nodes on the faces of the beams."""
+        counts = [max(1, round(length / h)) for length in lengths]
+        return np.repeat(np.divide(lengths, counts), counts)
+
+    # Void must wrap every surface that is to make contact: hence a buffer beyond the tips.
+    buffer = [buffer] if filling in ("buffer", "graded") else []
+    solid = tm.Box(x=(-1, 1)) - tm.Box(x=(beam, 2), y=(beam, height - beam))
+    domain = tm.rectangle(
+        (1 + sum(buffer), height),
+        cells=(widths(beam, 0.95 - beam, 0.05, *buffer), widths(beam, height - 2 * beam, beam)),
+        boundaries={"tip": tm.Box(x=(0.95, 1), y=height)},
+        keep=solid if filling == "solid" else None,
+    )
+    model = tm.Model(
+        domain,
+        tm.NeoHookean(bulk=bulk, shear=shear),
+        supports=tm.Fixed("left"),
+        drive=tm.Drive("tip", "-y", mode="mean"),  # the tip is free to turn and to slide
+        medium=medium,
+    )
+    if filling != "graded":
+        return model, tm.layout(model, solid)
+
+    # A design is a plain Function. Here χ goes from -10 to 10 over two cells.
+    x, y = fd.SpatialCoordinate(domain.mesh)
+    depth = fd.min_value(fd.max_value(beam - x, abs(y - height / 2) - (height / 2 - beam)), 1 - x)
+    return model, fd.Function(model.design_space).interpolate(fd.max_value(-10, fd.min_value(10, 10 * depth / h)))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--case", choices=CASES, default="half-buffer")
+    parser.add_argument("--paper", action="store_true", help="the paper's exact third medium and buffer")
+    parser.add_argument("--beam", type=float, default=0.1, metavar="T", help="thickness of the beams")
+    parser.add_argument("--height", type=float, metavar="H", help="default: 1 for square, 0.5 for half")
+    parser.add_argument("--bulk", type=float, default=1.0, metavar="K")
+    parser.add_argument("--shear", type=float, default=6 / 13, metavar="G")
+    parser.add_argument("--stroke", type=float, metavar="S", help="final |u| / H; default: 0.6 for square, 1 for half")
+    parser.add_argument("--refine", type=int, default=1, metavar="N", help="cut each cell into N × N")
+    parser.add_argument("--output", default="out/c_shape", metavar="DIR")
+    parser.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+    args = parser.parse_args()
+    if args.refine < 1 or any(value is not None and not value > 0 for value in (args.stroke, args.height)):
+        parser.error("--refine, --stroke and --height must be positive")
+
+    # The paper's buffer of one column is too narrow for thin beams, which slide far and drag the void along.
+    medium, buffer = (tm.ThirdMedium.paper(length=1), 0.025) if args.paper else (None, 0.075)
+    model, design = c_shape(args.case, medium, args.beam, args.height, args.bulk, args.shear, args.refine, buffer)
+    stroke = (args.stroke or (0.6 if args.case.startswith("square") else 1.0)) * model.domain.upper[1]
+    folder = tm.output_folder(args.output, overwrite=args.overwrite)
+
+    failure = None
+    try:
+        curve = tm.sweep(model, design, stroke=stroke, steps=20)
+    except tm.SolveError as error:
+        curve, failure = error.curve, error  # a failed solve still has the steps that converged
+
+    tm.write_csv(folder / "curve.csv", curve)
+    tm.plot.design(model, design, path=folder / "design.png")
+    if curve:
+        tm.plot.load_curve(curve, path=folder / "curve.png")
+        tm.plot.deformed(curve[-1], path=folder / "deformed.png")
+        tm.plot.animation(curve, folder / "animation.gif")
+        tm.write_vtk(folder / "states.pvd", curve)
+    if failure:
+        raise failure
+    fd.PETSc.Sys.Print(f"Force {curve.force[-1]:.6e} at stroke {stroke:g}, after {curve.iterations} Newton iterations. "
+                       f"Results are in {folder}.")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except (tm.InputError, tm.SolveError) as error:
+        sys.exit(f"error: {error}")

@@ -1,0 +1,134 @@
+"""The coupling of Bluhm, Sigmund and Poulios (2021): free over a first stroke, then as stiff as it can be.
+
+A slider on the bottom edge moves away from a wall. The force should be zero at a stroke of 0.10 L and large at 0.15 L.
+Only contact can do that, and the optimizer finds a hook.
+"""
+
+import argparse
+import sys
+from typing import NamedTuple
+
+import firedrake as fd
+
+import tmfire as tm
+
+L, H = 52.0, 26.0  # mm
+
+
+class Variant(NamedTuple):
+    strokes: tuple[float, float]
+    target: float  # the traction at the second stroke, MPa
+    volume_fraction: float
+    stripe: list[tuple[float, float]]  # the void that parts wall from slider at the start
+    first_weight: float
+
+
+HOOK = [(0, 8), (30, 12), (35, 10), (33, 0)]
+VARIANTS = {
+    "paper": Variant((0.1 * L, 0.15 * L), 0.1, 0.35, HOOK, 3e5),
+    "light": Variant((0.1 * L, 0.15 * L), 0.05, 0.2, HOOK, 2e5),
+    "reversed": Variant((-0.1 * L, -0.2 * L), -0.1, 0.35, [(0, 4), (24, 26)], 1e4),
+}
+
+
+def coupling_model(cells, medium=None, interpolation=None):
+    nx, ny = cells, cells // 2
+
+    def nearest(share, count):  # boundaries must end on nodes
+        return round(share * count + 1e-9) / count
+
+    domain = tm.rectangle((L, H), cells=(nx, ny), boundaries={
+        "wall": tm.Box(x=0, y=(nearest(0.8, ny) * H, max(nearest(0.9, ny), nearest(0.8, ny) + 1 / ny) * H)),
+        "slider": tm.Box(x=(nearest(0.4, nx) * L, nearest(0.6, nx) * L), y=0),
+    })
+    return tm.Model(
+        domain,
+        tm.NeoHookean(bulk=5 / 3, shear=5 / 14),
+        supports=[tm.Fixed("wall"), tm.Fixed("slider", "y")],
+        drive=tm.Drive("slider", "x", mode="rigid"),
+        medium=medium or tm.ThirdMedium.paper(contrast=1e-6),
+        interpolation=interpolation,
+    )
+
+
+def swing(state):
+    """How far the material has moved up or down."""
+    return state.density * state.displacement[1] ** 2 * state.model.dx
+
+
+def coupling_problem(model, variant, width):
+    first, second = variant.strokes
+    # With the paper's first weight, 1e4, a hook gains more from closing its clearance than it loses.
+    first_weight = tm.Schedule({20: variant.first_weight / 3, 50: variant.first_weight})
+    objective = (tm.Reaction(stroke=first, target=0.0, weight=first_weight)
+                 + tm.Reaction(stroke=second, target=variant.target, weight=1e3))
+    if first > 0:
+        # The arm swings freely. Unless it stays level just before contact, the hook rides over its catch.
+        objective += tm.Integral(swing, stroke=GS * first, weight=tm.Schedule({10: 1e-4, 30: 1e-2}))
+    if width:
+        objective += tm.InterfaceWidth(width)
+    return tm.Problem(model, objective, volume_fraction=variant.volume_fraction)
+
+
+def papers_misfit(update, variant):
+    """C_q with the paper's weights, whatever the optimizer uses."""
+    area = update.states[0].model.domain.area("slider")
+    q1, q2 = (update.numbers[f"force_{len(update.states) - back}"] / area for back in (1, 0))
+    return {"misfit": area * (1e4 * q1**2 + 1e3 * (q2 - variant.target) ** 2)}
+
+
+def main():
+    args = arguments()
+    variant = VARIANTS[args.variant]
+    if args.stripe:
+        variant = variant._replace(stripe=list(zip(args.stripe[::2], args.stripe[1::2], strict=True)))
+    width = 2.0 * max(1, 45 / args.cells)  # the paper's, unless the mesh is too coarse for it
+    stripe = tm.Stripe(variant.stripe, width=args.stripe_width)
+
+    if args.method == "monolithic":
+        model, method = coupling_model(args.cells), tm.Monolithic()
+        problem = coupling_problem(model, variant, width)
+    else:
+        density = tm.Density(radius=1.25 * width, sharpness=tm.Schedule({0: 4, 30: 4, 80: 12}))
+        model, method = coupling_model(args.cells, interpolation=density), tm.MMA()
+        problem = coupling_problem(model, variant, None)
+    start = tm.design(model, 0.2 if args.method == "monolithic" else 0.35, void=stripe, width=width)
+
+    result = tm.optimize(problem, start, method, updates=args.updates, output=args.output, resume=args.resume,
+                         overwrite=args.overwrite, callback=lambda update: papers_misfit(update, variant))
+
+    # A fresh solve from rest, in steps of 0.0125 L, which pass through both control points.
+    first, second = variant.strokes
+    curve = tm.sweep(model, result.design, stroke=second, steps=round(abs(second) / (0.0125 * L)))
+    tm.write_csv(f"{args.output}/curve.csv", curve)
+    tm.plot.load_curve(curve, path=f"{args.output}/curve.png")
+    tm.plot.design(model, start, path=f"{args.output}/start.png")
+    clear, low, high = curve.force[[3, 7, -1]]
+    fd.PETSc.Sys.Print(f"Force: {clear:.4g} at {first / 2:g}, {low:.4g} at {first:g}, {high:.4g} at {second:g}; "
+                       f"a rise of {high / low:.1f} between the control points. Results are in {args.output}.")
+
+
+def arguments():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--variant", choices=VARIANTS, default="paper")
+    parser.add_argument("--method", choices=["monolithic", "mma"], default="monolithic")
+    parser.add_argument("--cells", type=int, default=60, metavar="NX", help="along x; half as many along y")
+    parser.add_argument("--updates", type=int, default=100, metavar="N", help="at most")
+    parser.add_argument("--stripe", type=float, nargs="+", metavar="X Y", help="the points of another start")
+    parser.add_argument("--stripe-width", type=float, default=4.4, metavar="W")
+    parser.add_argument("--output", metavar="DIR", help="default: out/coupling-VARIANT")
+    parser.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR")
+    parser.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+    args = parser.parse_args()
+    if args.cells < 10 or len(args.stripe or []) % 2:
+        parser.error("--cells must be at least 10, and --stripe takes pairs of numbers")
+    args.output = args.output or f"out/coupling-{args.variant}"
+    return args
+
+
+GS = float(__import__("os").environ.get("GS", 0.75))
+if __name__ == "__main__":
+    try:
+        main()
+    except (tm.InputError, tm.SolveError) as error:
+        sys.exit(f"error: {error}")

@@ -1,0 +1,64 @@
+"""The boundary of the solid: where the density is one half, closed along the domain's own boundary."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .lattice import Lattice
+
+
+def solid_surface(lattice: Lattice, density: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Vertices and outward triangles of the closed surface of a 3D solid, whose lattice points are at `x`."""
+    # VTK takes a second to import, and 2D work does without it.
+    from vtkmodules.util import numpy_support as arrays
+    from vtkmodules.vtkCommonCore import vtkPoints
+    from vtkmodules.vtkCommonDataModel import VTK_TETRA, vtkCellArray, vtkUnstructuredGrid
+    from vtkmodules.vtkFiltersCore import vtkTriangleFilter
+    from vtkmodules.vtkFiltersGeneral import vtkTableBasedClipDataSet
+    from vtkmodules.vtkFiltersGeometry import vtkGeometryFilter
+
+    points, values, tetrahedra = conforming(lattice, density, x)
+    grid, nodes, cells = vtkUnstructuredGrid(), vtkPoints(), vtkCellArray()
+    nodes.SetData(arrays.numpy_to_vtk(points, deep=True))
+    cells.SetData(4, arrays.numpy_to_vtkIdTypeArray(tetrahedra.astype(np.int64).ravel(), deep=True))
+    grid.SetPoints(nodes)
+    grid.SetCells(VTK_TETRA, cells)
+    grid.GetPointData().SetScalars(arrays.numpy_to_vtk(values, deep=True))
+    clip = vtkTableBasedClipDataSet(value=0.5, input_data=grid)
+    surface = (clip >> vtkGeometryFilter() >> vtkTriangleFilter())()
+    if not surface.GetNumberOfCells():
+        return np.zeros((0, 3)), np.zeros((0, 3), dtype=int)
+    return (arrays.vtk_to_numpy(surface.GetPoints().GetData()).copy(),
+            arrays.vtk_to_numpy(surface.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy())
+
+
+def conforming(lattice: Lattice, density: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Points, densities and positive simplices of a mesh that is joined up across cells.
+
+    Cells that are wholly solid or void, as in a layout, keep their sharp faces.
+    """
+    domain, rest = lattice.domain, lattice.points.reshape(-1, lattice.domain.dim)
+    first = np.array([min(same) for same in cKDTree(rest).query_ball_point(rest, 1e-9 * domain.size)])
+    kept, number = np.unique(first, return_inverse=True)
+    number, points = number.reshape(density.shape), x.reshape(rest.shape)[kept]
+    solid = density.max(axis=1) > 0.5
+    values = np.zeros(len(kept))
+    np.maximum.at(values, number, density)
+    values[np.abs(values - 0.5) < 1e-3] = 0.501  # a contour through a point would leave slivers
+    if domain.cell == "hexahedron":
+        simplices = _split_hexahedra(lattice.reference, number[solid])
+    else:
+        simplices = number[solid][:, lattice.simplices].reshape(-1, domain.dim + 1)
+    inverted = np.linalg.det(rest[kept][simplices[:, 1:]] - rest[kept][simplices[:, :1]]) < 0
+    simplices[inverted, :2] = simplices[inverted, 1::-1]
+    return points, values, simplices
+
+
+def _split_hexahedra(reference: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Split a 3×3×3 lattice into 48 tetrahedra about its centre. Every face is cut alike, so neighbours match."""
+    centre = np.abs(reference - 0.5).sum(axis=1)
+    middles = (np.abs(reference - 0.5) < 1e-9).sum(axis=1)  # 0 at a corner, 1 on an edge, 2 on a face, 3 inside
+    touches = np.abs(np.abs(reference[:, None] - reference).sum(axis=2) - 0.5) < 1e-9
+    flags = [[int(centre.argmin())]]
+    for rank in 2, 1, 0:
+        flags = [[*flag, int(k)] for flag in flags for k in np.flatnonzero(touches[flag[-1]] & (middles == rank))]
+    return cells[:, flags].reshape(-1, 4)

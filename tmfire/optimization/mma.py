@@ -1,0 +1,161 @@
+"""The method of moving asymptotes on pyadjoint's gradients. Svanberg's subproblem comes from mmapy."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from mmapy import mmasub
+
+from ..analysis.assembly import Kernel, store, vector
+from ..analysis.linear import LinearSolver, SolverOptions
+from ..analysis.state import SolveError
+from ..errors import number
+from ..mechanics.interpolation import Density
+from ..mechanics.quadrature import Lobatto
+from ..parallel import gather, on_root
+from .objectives import Objective
+from .problem import Problem
+from .records import Update, scores
+from .taped import Recording
+
+
+@dataclass(frozen=True)
+class MMA:
+    """Svanberg's method of moving asymptotes, for either kind of design and any inequality constraints.
+
+    Parameters
+    ----------
+    move
+        The most that a variable changes in one update, as a share of its range. It is halved for a while whenever
+        a solve fails or the objective jumps.
+    tolerance
+        It stops when, with the constraints met, ten updates have changed the objective by less than this share.
+    """
+
+    move: float = 0.1
+    tolerance: float = 1e-4
+
+    def __post_init__(self) -> None:
+        number("move", self.move, above=0, most=1)
+        number("tolerance", self.tolerance, least=0)
+
+    def check(self, problem: Problem) -> None:
+        """MMA takes every problem."""
+
+    def updates(self, problem: Problem, design: fd.Function, options: SolverOptions, first: int = 0,
+                memory: Mapping[str, Any] | None = None) -> Iterator[Update]:
+        """The start, which is update `first`, and then one update after another."""
+        problem.set_update(first)
+        variables, recording = _Variables(problem, design, options), Recording(problem, design, options)
+        subproblem, move = _Subproblem(variables.start, *variables.bounds), self.move
+        change, solves, recent = 0.0, 1 + int(memory["solves"] if memory else 0), []
+        for index in itertools.count(first):
+            value, constraints = recording.value(problem.objective), _constraints(problem)
+            limits = np.array([factor * (recording.value(part) - bound) for part, factor, bound in constraints])
+            recent = [*recent[-10:], value] if index >= problem.last_scheduled else []
+            converged = len(recent) > 10 and np.ptp(recent) < self.tolerance * abs(value) and limits.max() < 1e-4
+            yield _record(problem, recording, change, solves, bool(converged))
+
+            gradients = np.array([factor * variables.pull_back(recording.functional(part).derivative())
+                                  for part, factor, _ in [(problem.objective, 1.0, 0.0), *constraints]])
+            for attempt in itertools.count():
+                x = on_root(variables.comm, lambda: subproblem.propose(gradients, limits, move))  # noqa: B023
+                solves += 1
+                try:
+                    recording.evaluate(variables.design(x[0]))
+                    # Contact can let go all at once. MMA has no line search, so such a step is taken again, shorter.
+                    promised = abs(gradients[0] @ (x[0] - subproblem.x))
+                    if attempt >= 3 or recording.value(problem.objective) - value <= 2 * promised + 1e-3 * abs(value):
+                        break
+                except SolveError:
+                    if attempt >= 10:
+                        raise
+                move /= 2
+            change, move = subproblem.accept(*x), min(self.move, move * (1 if attempt else 1.2))
+            if index < problem.last_scheduled:
+                problem.set_update(index + 1)
+                recording.evaluate(variables.design(x[0]))
+
+
+def _constraints(problem: Problem) -> list[tuple[Objective, float, float]]:
+    """Each constraint as factor · (objective − bound) ≤ 0, relative to its bound."""
+    return [(c.objective, c.sign / (abs(float(c.bound)) or 1.0), float(c.bound))
+            for c in (problem.volume <= problem.volume_fraction, *problem.constraints)]
+
+
+def _record(problem: Problem, recording: Recording, change: float, solves: int, converged: bool) -> Update:
+    states, terms = recording.states(), problem.objective.terms
+    numbers = scores(problem.model, terms, [recording.integral(term) for term in terms])
+    numbers |= {"volume_fraction": recording.integral(problem.volume), "change": change, "solves": solves}
+    numbers |= {f"constraint_{k}": recording.value(c.objective) for k, c in enumerate(problem.constraints, 1)}
+    if problem.model.drives:
+        numbers |= {f"force_{j}": state.force for j, state in enumerate(states, 1)}
+    return Update(states[0].design, states, numbers, converged, {"solves": solves})
+
+
+class _Variables:
+    """MMA's variables, the same on every rank, and the design that they stand for.
+
+    A density is its own variable. χ is the start plus a smoothed variable: as in the monolithic damping, steps are
+    then measured in H¹, or the width penalty would shrink them with the cells.
+    """
+
+    def __init__(self, problem: Problem, design: fd.Function, options: SolverOptions) -> None:
+        model = problem.model
+        self.comm, self.first, self.free = model.domain.comm, design, ~problem.held
+        end = self.comm.scan(int(self.free.sum()))
+        self.own = slice(end - int(self.free.sum()), end)
+        self.start, self.bounds, self.smoother = gather(self.comm, design.dat.data_ro[self.free]), (0.0, 1.0), None
+        if not isinstance(model.interpolation, Density):
+            x, y = fd.TrialFunction(model.design_space), fd.TestFunction(model.design_space)
+            length = float(problem.widths[0]) / 2 if problem.widths else model.domain.cell_size
+            dx = Lobatto(2).measure(model.domain, 1)
+            self.smoother, self.mass = LinearSolver(options, problem.held), Kernel(y * dx)()
+            self.smoother.factor(Kernel((x * y + fd.Constant(length**2) * fd.inner(fd.grad(x), fd.grad(y))) * dx)())
+            self.start, self.bounds = 0 * self.start, (-20.0, 20.0)
+
+    def design(self, x: np.ndarray) -> fd.Function:
+        values = vector(self.first)
+        if self.smoother is None:
+            values.array[self.free] = np.clip(x[self.own], 0, 1)
+        else:
+            change = 0 * values
+            change.array[self.free] = x[self.own]
+            values += self.smoother.solve(self.mass * change)
+        return store(fd.Function(self.first.function_space(), name="design"), values)
+
+    def pull_back(self, derivative: fd.Cofunction) -> np.ndarray:
+        values = vector(derivative)
+        if self.smoother is not None:
+            values = self.mass * self.smoother.solve(values)
+        return gather(self.comm, values.array[self.free])
+
+
+class _Subproblem:
+    """MMA's memory: the last iterates and the asymptotes."""
+
+    def __init__(self, x: np.ndarray, lower: float, upper: float) -> None:
+        self.x, self.older, self.count = x, [x, x], 1
+        self.bounds = self.asymptotes = np.full_like(x, lower), np.full_like(x, upper)
+
+    def propose(self, gradients: np.ndarray, limits: np.ndarray, move: float) -> tuple[np.ndarray, ...]:
+        """The next iterate and its asymptotes."""
+        m, n, span = len(limits), len(self.x), self.bounds[1] - self.bounds[0]
+        # Each row is scaled to a mean magnitude of 1. That is the L² Riesz map up to each node's weight, which a
+        # separable method cancels, and it keeps mmapy's absolute constants from depending on mesh and units.
+        scale = 1 / np.maximum(np.abs(gradients * span).mean(axis=1, keepdims=True), 1e-300)
+        x, lower, upper, old1, old2, low, high = (
+            v[:, None] for v in (self.x, *self.bounds, *self.older, *self.asymptotes))
+        rows, ones = gradients * scale, np.ones((m, 1))
+        new = mmasub(m, n, self.count, x, lower, upper, old1, old2, 0.0, rows[:1].T, limits[:, None] * scale[1:],
+                     rows[1:], low, high, 1.0, 0 * ones, 1e3 * ones, 0 * ones, move=move, asyinit=2 * move,
+                     asymin=1e-3, asymax=1, raa0=1e-3)
+        return new[0].ravel(), new[-2].ravel(), new[-1].ravel()
+
+    def accept(self, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> float:
+        change = float(np.abs((x - self.x) / (self.bounds[1] - self.bounds[0])).max())
+        self.x, self.older, self.asymptotes, self.count = x, [self.x, self.older[0]], (low, high), self.count + 1
+        return change

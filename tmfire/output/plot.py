@@ -1,0 +1,164 @@
+"""Pictures. Each function draws on `axes`, or on a new figure, and returns what it drew.
+
+With `path` it also saves the figure. Under MPI every rank must call; rank 0 writes.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import firedrake as fd
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.animation import FuncAnimation, PillowWriter
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from mpi4py import MPI
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+from pyadjoint import no_annotations, stop_annotating
+
+from ..analysis.state import Curve, State
+from ..geometry.contour import solid_surface
+from ..geometry.lattice import Lattice
+from ..mechanics.model import Model
+from ..optimization.records import Result
+from .files import PathLike, write_atomically
+
+__all__ = ["animation", "deformed", "design", "history", "load_curve"]
+
+
+@no_annotations
+def design(model: Model, design: fd.Function, *, axes: Axes | None = None, path: PathLike | None = None) -> Any:
+    """The density of a design, from white to black. In 3D, the surface on which it is 0.5."""
+    ax = axes or _new_axes(model)
+    lattice = Lattice.of(model.domain, _divisions(model))
+    drawn = _body(ax, lattice, lattice.points, lattice.sample(model.density(design)), grid=False)
+    _save(model.domain.comm, ax.figure, path, own=axes is None)
+    return drawn
+
+
+def deformed(state: State, *, axes: Axes | None = None, path: PathLike | None = None) -> Any:
+    """The density in the deformed configuration, and in 2D the void's cells."""
+    ax = axes or _new_axes(state.model)
+    lattice = Lattice.of(state.model.domain, _divisions(state.model))
+    drawn = _body(ax, lattice, lattice.points + lattice.sample(state.displacement), lattice.sample(state.density), True)
+    ax.set_title(_caption(state))
+    _save(state.model.domain.comm, ax.figure, path, own=axes is None)
+    return drawn
+
+
+def animation(curve: Curve, path: PathLike) -> None:
+    """Write a GIF of the deformed states of a curve."""
+    model = curve[0].model
+    lattice, ax = Lattice.of(model.domain, 2), _new_axes(model)
+    density = lattice.sample(curve[0].density)
+    frames = [(lattice.points + lattice.sample(state.displacement), _caption(state)) for state in curve]
+    extent = np.concatenate([x for x, _ in frames])
+
+    def draw(frame: tuple[np.ndarray, str]) -> Any:
+        ax.clear()
+        ax.set_title(frame[1])
+        drawn = _body(ax, lattice, frame[0], density, grid=True)
+        _frame(ax, extent)
+        return [drawn]
+
+    write_atomically(model.domain.comm, path, lambda target: FuncAnimation(ax.figure, draw, frames).save(  # type: ignore[arg-type]
+        target, writer=PillowWriter(fps=6), dpi=80))
+    plt.close(ax.figure)  # type: ignore[arg-type]
+
+
+def load_curve(curve: Curve, *, label: str | None = None, axes: Axes | None = None,
+               path: PathLike | None = None) -> Any:
+    """Force against stroke. For a model with no drive: the load factor against the work-conjugate displacement."""
+    ax = axes or plt.subplots(figsize=(6, 4), layout="constrained")[1]
+    model = curve[0].model
+    if model.drives:
+        x, y, names = curve.stroke, curve.force, ("stroke", "force")
+    else:
+        with stop_annotating():
+            x = np.array([fd.assemble(model.external_work(state.field, state.displacement)) for state in curve])
+        y, names = curve.load, ("forces × displacement", "load factor")
+    (line,) = ax.plot([0, *x], [0, *y], ".-", label=label)
+    ax.set(xlabel=names[0], ylabel=names[1])
+    ax.grid(alpha=0.3)
+    if label:
+        ax.legend()
+    _save(model.domain.comm, ax.figure, path, own=axes is None)
+    return line
+
+
+def history(result: Result, *, axes: Any = None, path: PathLike | None = None) -> Any:
+    """The objective, the volume fraction and the step size against the update, on three `axes`."""
+    rows = plt.subplots(3, figsize=(6, 6), sharex=True, layout="constrained")[1] if axes is None else axes
+    table: Mapping[str, np.ndarray] = result.history
+    step = "time_step" if "time_step" in table else "change"
+    lines = []
+    for ax, names in zip(rows, (("objective", "misfit"), ("volume_fraction",), (step,)), strict=True):
+        lines += [ax.plot(table["update"], table[name], label=name)[0] for name in names]
+        ax.set_ylabel(names[0].replace("_", " "))
+        ax.grid(alpha=0.3)
+    rows[0].legend()
+    for ax, values in (rows[0], table["objective"]), (rows[2], table[step][1:]):
+        if len(values) and 0 < 10 * values.min() < values.max():
+            ax.set_yscale("log")
+    rows[2].set_xlabel("update")
+    _save(result.design.comm, rows[0].figure, path, own=axes is None)
+    return lines
+
+
+def _divisions(model: Model) -> int:
+    return 4 if model.domain.dim == 2 else 2
+
+
+def _new_axes(model: Model) -> Any:
+    if model.domain.dim == 3:
+        return plt.figure(figsize=(7, 5), layout="constrained").add_subplot(projection="3d")
+    width, height = model.domain.upper - model.domain.lower
+    return plt.subplots(figsize=(7, np.clip(7 * height / width, 2, 7) + 0.5), layout="constrained")[1]
+
+
+def _caption(state: State) -> str:
+    parts = [f"stroke {float(state.stroke):.4g}, force {state.force:.4g}"] * bool(state.model.drives)
+    return ", ".join(parts + [f"load {float(state.load):.4g}"] * bool(state.model.loads))
+
+
+def _body(ax: Any, lattice: Lattice, x: np.ndarray, density: np.ndarray, grid: bool) -> Any:
+    if x.shape[2] == 3:
+        vertices, faces = solid_surface(lattice, density, x)
+        # matplotlib draws its third axis upward, and y is up in the 2D pictures.
+        drawn = Poly3DCollection(_upright(vertices)[faces], shade=bool(len(faces)), facecolors="#8fa9c4", linewidths=0,
+                                 antialiased=False)
+        ax.add_collection3d(drawn)
+    else:
+        if grid:
+            ax.add_collection(LineCollection(list(x[:, lattice.outline]), colors="#9cc3e6", linewidths=0.3, zorder=0))
+        # The void is left out, so that where it folds it hides nothing.
+        triangles = (lattice.simplices + x.shape[1] * np.arange(len(x))[:, None, None]).reshape(-1, 3)
+        values = density.ravel()
+        triangles = triangles[values[triangles].max(axis=1) > 0.02] if (values > 0.02).any() else triangles
+        drawn = ax.tripcolor(*x.reshape(-1, 2).T, triangles, values, shading="gouraud", cmap="Greys", vmin=0, vmax=1,
+                             rasterized=True)
+    _frame(ax, x)
+    return drawn
+
+
+def _upright(x: np.ndarray) -> np.ndarray:
+    return x[..., [0, 2, 1]] * [1, -1, 1]
+
+
+def _frame(ax: Any, x: np.ndarray) -> None:
+    if x.shape[2] == 3:
+        x = _upright(x)
+        ax.set(xlabel="x", ylabel="−z", zlabel="y")
+        ax.locator_params(nbins=4)
+        ax.view_init(20, -65)
+    low, high = x.min(axis=(0, 1)), x.max(axis=(0, 1))
+    margin = 0.01 * (high - low).max()
+    ax.set(**{f"{name}lim": (a - margin, b + margin) for name, a, b in zip("xyz", low, high, strict=False)})
+    ax.set_aspect("equal")
+
+
+def _save(comm: MPI.Comm, figure: Any, path: PathLike | None, own: bool) -> None:
+    if path is not None:
+        write_atomically(comm, path, lambda target: figure.savefig(target, dpi=130))
+        if own:
+            plt.close(figure)
