@@ -42,6 +42,7 @@ def c_shape(case="half-buffer", medium=None, beam=0.1, height=None, bulk=1.0, sh
         supports=tm.Fixed("left"),
         drive=tm.Drive("tip", "-y", mode="mean"),  # the tip is free to turn and to slide
         medium=medium,
+        allow_overlap=filling == "solid",  # with no void there is no contact
     )
     if filling != "graded":
         return model, tm.layout(model, solid)

@@ -2,9 +2,10 @@
 
 from .analysis.state import Curve, PenetrationError, SolveError, State
 from .analysis.taping import solve
-from .drivers import optimize, sweep
+from .drivers import optimize, refine, sweep, verify
 from .errors import InputError
 from .geometry.domain import Domain
+from .geometry.gmsh_files import read_gmsh
 from .geometry.grids import cuboid, rectangle
 from .geometry.shapes import Box, Disc, Shape, Stripe
 from .mechanics.designs import design, layout, transfer
@@ -21,6 +22,9 @@ from .optimization.problem import Problem
 from .optimization.records import Result, Update
 from .optimization.taylor import taylor_test
 from .output import plot
+from .output.cad import export
 from .output.checkpoint import load_design, save_design
 from .output.files import output_folder, write_csv, write_vtk
+from .output.tables import read_curve
 from .schedule import Schedule
+from .verification.comparison import Verification

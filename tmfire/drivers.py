@@ -1,8 +1,7 @@
 """The calls that tie solvers to progress bars and files."""
 
 import time
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,6 @@ from pyadjoint import no_annotations
 from .analysis.linear import SolverOptions
 from .analysis.state import Curve, SolveError, State
 from .analysis.stepping import load_path, load_steps
-from .analysis.taping import solve_at
 from .errors import InputError, count
 from .mechanics.model import Model
 from .optimization.fingerprint import fingerprint
@@ -21,10 +19,12 @@ from .optimization.mma import MMA
 from .optimization.monolithic import Monolithic
 from .optimization.problem import Problem
 from .optimization.records import Result, Update
+from .optimization.refinement import refined
 from .output import checkpoint, plot
 from .output.files import PathLike, output_folder, write_csv, write_vtk
 from .output.progress import progress_bar
 from .parallel import on_root
+from .verification.comparison import Verification, compare, fitted_model, fitted_steps
 
 
 def sweep(model: Model, design: fd.Function, stroke: Any = 0.0, load: Any = None, *, steps: int = 20,
@@ -50,13 +50,8 @@ def sweep(model: Model, design: fd.Function, stroke: Any = 0.0, load: Any = None
         If no equilibrium is found, or (:class:`PenetrationError`) if solid passes through solid.
         Its ``curve`` has the states up to there.
     """
-    levels, states = load_path(model, stroke, load, steps), []
-    with progress_bar(model.domain.comm, progress, "loading", len(levels)) as bar:
-        for state in load_steps(model, design, levels, SolverOptions.of(solver_parameters, options_prefix)):
-            states.append(state)
-            bar.set_postfix_str(f"{Curve(states).iterations} Newton iterations", refresh=False)
-            bar.update()
-    return Curve(states)
+    levels, options = load_path(model, stroke, load, steps), SolverOptions.of(solver_parameters, options_prefix)
+    return _collect(model, load_steps(model, design, levels, options), "loading", len(levels), progress)
 
 
 @no_annotations
@@ -66,7 +61,8 @@ def optimize(problem: Problem, design: fd.Function, method: Monolithic | MMA | N
              solver_parameters: Mapping[str, Any] | None = None, options_prefix: str | None = None) -> Result:
     """Improve `design` until it is stationary, or for at most `updates` updates.
 
-    At the end the design is loaded from rest, and a warning tells if that gives other states than the optimizer's.
+    The optimizers follow their states from design to design. Every 20 updates, and at the end, they load the design
+    from rest and go on from the states that this gives.
 
     Parameters
     ----------
@@ -107,11 +103,12 @@ def optimize(problem: Problem, design: fd.Function, method: Monolithic | MMA | N
     first, earlier = (int(history["update"][-1]), history["seconds"][-1]) if history else (0, 0.0)
 
     def result(update: Update, reason: str) -> Result:
-        return Result(update.design, Curve(update.states), {k: np.array(x) for k, x in history.items()}, reason)
+        return Result(problem, update.design, Curve(update.states), {k: np.array(x) for k, x in history.items()}, reason)
 
     try:
         with progress_bar(comm, progress, "optimizing", max(updates, first), first) as bar:
-            for index, last in enumerate(method.updates(problem, start.design, options, first, start.memory), first):
+            records = method.updates(problem, start.design, options, range(first, max(first, updates) + 1), start.memory)
+            for index, last in enumerate(records, first):
                 if index == len(history.get("update", [])):
                     seconds = comm.bcast(earlier + time.perf_counter() - began)
                     extra = callback(last) if callback else None
@@ -123,7 +120,7 @@ def optimize(problem: Problem, design: fd.Function, method: Monolithic | MMA | N
                     write_csv(folder / "history.csv", history, comm)
                 bar.set_postfix_str(_status(last.numbers), refresh=False)
                 bar.update(index - bar.n)
-                if last.converged or index >= updates:
+                if last.converged:
                     break
         assert last is not None
         finished = result(last, "stationary" if last.converged else "update limit")
@@ -131,7 +128,6 @@ def optimize(problem: Problem, design: fd.Function, method: Monolithic | MMA | N
             print(f"Stopped at update {index}: {finished.reason}.", flush=True)
         if output is not None:
             _draw(folder, finished)
-        _check_from_rest(problem, finished, options)
         return finished
     except SolveError as error:
         error.result = last and result(last, "failed")
@@ -140,34 +136,47 @@ def optimize(problem: Problem, design: fd.Function, method: Monolithic | MMA | N
         problem.set_update(None)
 
 
+def refine(result: Result, method: Monolithic | MMA | None = None, **settings: Any) -> Result:
+    """Go on with an optimization on a mesh twice as fine, with interfaces half as wide.
+
+    Schedules stay at their last values. `method` and `settings` are those of :func:`optimize`. The fine model is
+    ``problem.model`` of the new result. Your own terms must take mesh and measure from the state that they are given.
+    """
+    return optimize(*refined(result.problem, result.design), method, **settings)
+
+
+def verify(model: Model, design: fd.Function, stroke: Any = 0.0, load: Any = None, *, steps: int = 20,
+           cell_size: float | None = None, progress: bool = True, solver_parameters: Mapping[str, Any] | None = None,
+           options_prefix: str | None = None) -> Verification:
+    """Load a 2D design, and the part that it stands for, along the same path, and compare them.
+
+    The part is the solid beyond a density of 0.5, less loose islands, in six-node triangles of `cell_size` (by default
+    the design's). Its contact uses no third medium. The other arguments are those of :func:`sweep`.
+    """
+    levels, options = load_path(model, stroke, load, count("steps", steps, 2)), SolverOptions.of(solver_parameters, options_prefix)
+    part = fitted_model(model, design, cell_size)
+    fitted = _collect(part, fitted_steps(part, levels, options), "loading the part", len(levels), progress)
+    return compare(_collect(model, load_steps(model, design, levels, options), "loading", len(levels), progress), fitted)
+
+
+def _collect(model: Model, steps: Iterator[State], name: str, total: int, progress: bool) -> Curve:
+    states = []
+    with progress_bar(model.domain.comm, progress, name, total) as bar:
+        for state in steps:
+            states.append(state)
+            bar.set_postfix_str(f"{Curve(states).iterations} Newton iterations", refresh=False)
+            bar.update()
+    return Curve(states)
+
+
 def _status(numbers: Mapping[str, float]) -> str:
     step = f"Δt {numbers['time_step']:.3g}" if "time_step" in numbers else f"change {numbers['change']:.3f}"
     return f"objective {numbers['objective']:.6g}, volume {numbers['volume_fraction']:.3f}, {step}"
 
 
 def _draw(folder: Path, result: Result) -> None:
-    plot.design(result.states[0].model, result.design, path=folder / "design.png")
+    plot.design(result.problem.model, result.design, path=folder / "design.png")
     plot.history(result, path=folder / "history.png")
     for j, state in enumerate(result.states, 1):
         plot.deformed(state, path=folder / f"state_{j}.png")
     write_vtk(folder / "states.pvd", Curve(result.states))
-
-
-def _check_from_rest(problem: Problem, result: Result, options: SolverOptions) -> None:
-    """The optimizers follow their states from design to design, and can end on a branch that loading never reaches."""
-    found: list[State] = []
-    for j, (level, kept) in enumerate(zip(problem.levels, result.states, strict=True)):
-        earlier = problem.predecessor(j)
-        try:
-            found.append(solve_at(problem.model, kept.design, kept.field, *level,
-                                  None if earlier is None else found[earlier], options))
-            gap, size = (fd.assemble(kept.density * fd.inner(u, u) * problem.model.design_dx)
-                         for u in (found[-1].displacement - kept.displacement, kept.displacement))
-            trouble = f"differs by {(gap / size) ** 0.5:.0%} from the optimizer's" if gap > 1e-4 * size else None
-        except SolveError as error:
-            trouble = f"is not reached. {error}"
-        if trouble:
-            warnings.warn(f"Loaded from rest, the state at control point {j + 1} {trouble}. The design may slip or "
-                          "snap on the way there: look at its sweep, and consider a control point beyond this one.",
-                          stacklevel=4)
-            return

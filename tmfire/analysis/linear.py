@@ -1,5 +1,6 @@
 """Linear solves on the space that supports and drives leave free."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +13,11 @@ from ..mechanics.constraints import Constraints
 from .assembly import copy_into, peak, vector
 
 DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 200}
+
+# PETSc takes a script's --flags for options of its own, and would complain at exit that they went unused.
+for _flag in sys.argv[1:]:
+    if _flag.startswith("--") and len(_flag) > 2:
+        PETSc.Options().delValue(_flag)
 
 
 class Breakdown(ArithmeticError):

@@ -70,6 +70,10 @@ def positive_update(theta: np.ndarray, change: np.ndarray) -> np.ndarray:
 class Newton:
     """Finds equilibrium near a guess, for designs in one function space."""
 
+    #: How load stepping treats this solver: whether to extrapolate a guess; the factor that cuts a failed step; the
+    #: share of a leg below which a failure is taken for a snap; and the iterations up to which a step may grow.
+    extrapolates, cut, snap_step, easy = True, 2, 1 / 50, 15
+
     def __init__(self, model: Model, design_space: fd.FunctionSpace, options: SolverOptions) -> None:
         self.model, self.comm = model, model.domain.comm
         self.u, self.field = fd.Function(model.space), fd.Function(design_space)
@@ -95,6 +99,8 @@ class Newton:
     @classmethod
     def of(cls, model: Model, field: fd.Function, options: SolverOptions) -> "Newton":
         """The model's solver, compiled once, set to `field`."""
+        if cls is Newton and model.medium.newton == "plain":
+            return PlainNewton.of(model, field, options)
         key = cls, field.ufl_element(), options
         if key not in model.cache:
             model.cache[key] = cls(model, field.function_space(), options)
@@ -123,19 +129,7 @@ class Newton:
         while self.iterations < last:
             J = self.volume_ratio(u)[0]
             self._set(level, u, theta - J, min(1, strain / 3) * (theta < CRUSHED))
-            r = self._residual()
-            if damping is not None:
-                r += damping * (u - guess.u)
-            if fresh:
-                K = self._tangent()
-                if damping is not None:
-                    K.axpy(1, damping, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-                if stroke:  # the first step spreads the drive's move, which would crush the cells next to it
-                    r += stroke * (K * self.lift)
-                self.iterations += 1
-                self.linear.factor(K)
-            self.corrections += not fresh
-            du = stroke * self.lift - self.linear.solve(r)
+            du = self._step(stroke, damping, u - guess.u, fresh)
             change = J + self.volume_ratio(u, du)[1] - theta
             strain = largest(self.comm, np.abs(change / theta))
             if peak(du) > 2 * self.model.domain.size or strain > 1e9:
@@ -153,8 +147,43 @@ class Newton:
             fresh = not (0 < size < 1e-3 and strain < 0.1 and (fresh or fast))
         raise Breakdown("Newton's method does not converge")
 
+    def _step(self, stroke: float, damping: PETSc.Mat | None, moved: PETSc.Vec, fresh: bool = True) -> PETSc.Vec:
+        """The Newton step from the state that is set, with `stroke` still to go. Unless `fresh`, on the last factors."""
+        r = self._residual() if damping is None else self._residual() + damping * moved
+        if fresh:
+            K = self._tangent()
+            if damping is not None:
+                K.axpy(1, damping, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            if stroke:  # the first step spreads the drive's move, which would crush the cells next to it
+                r += stroke * (K * self.lift)
+            self.iterations += 1
+            self.linear.factor(K)
+        self.corrections += not fresh
+        return stroke * self.lift - self.linear.solve(r)
+
     def _set(self, level: Level, u: PETSc.Vec, slack: np.ndarray | float, caution: np.ndarray | float) -> None:
         store(self.u, u)
         self.load.assign(level.load)
         self.slack.dat.data_wo[:] = slack
         self._caution.dat.data_wo[:] = caution
+
+
+class PlainNewton(Newton):
+    """Textbook Newton with no slack: each step is shortened until it shrinks no J more than tenfold."""
+
+    extrapolates, cut, snap_step, easy = False, 4, 1e-4, ITERATION_LIMIT
+
+    def solve(self, guess: Iterate, level: Level, tolerance: float = TOLERANCE, viscosity: float = 0.0) -> Iterate:
+        now, stroke = self.at(level, guess.u), level.stroke - guess.level.stroke
+        damping = viscosity * self._damping() if viscosity else None
+        for _ in range(ITERATION_LIMIT):
+            self._set(level, now.u, 0.0, 0.0)
+            du, length = self._step(stroke, damping, now.u - guess.u), 1.0
+            while largest(self.comm, 0.1 * now.theta - (trial := self.at(level, now.u + length * du)).theta) >= 0:
+                length *= 0.7
+                if length < 1e-4:
+                    raise Breakdown("every step inverts a cell")
+            now, stroke = trial, stroke * (1 - length)
+            if length == 1 and peak(du) < max(tolerance / 10, 1e-9) * self.model.domain.size:
+                return now
+        raise Breakdown("Newton's method does not converge")

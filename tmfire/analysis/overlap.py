@@ -14,6 +14,8 @@ INSET = 0.4
 
 def find_overlap(model: Model, field: fd.Function, u: fd.Function) -> tuple[np.ndarray, np.ndarray] | None:
     """Two material points of the solid that `u` takes to one place, or None."""
+    if model.allow_overlap:
+        return None
     lattice = Lattice.of(model.domain, 2)
     density = lattice.sample(model.interpolation.density(field))
     solid = density.max(axis=1) > 0.5

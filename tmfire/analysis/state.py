@@ -56,6 +56,12 @@ class State:
         return self.model.stiffness(self.field) * piola_stress(self.model.material, F) * F.T / ufl.det(F)
 
     @property
+    def von_mises(self) -> Expr:
+        """The von Mises stress, as UFL."""
+        deviator = ufl.dev(self.stress)
+        return ufl.sqrt(1.5 * ufl.inner(deviator, deviator))
+
+    @property
     def load_factor(self) -> Expr:
         """The load factor, as UFL."""
         return self.load if isinstance(self.load, Expr) else fd.Constant(self.load)
@@ -104,6 +110,15 @@ class Curve(Sequence[State]):
     def force(self) -> np.ndarray:
         """Each state's reaction."""
         return np.array([state.force for state in self])
+
+    @property
+    @no_annotations
+    def response(self) -> tuple[np.ndarray, np.ndarray]:
+        """Stroke and force; or with no drive, the forces times the displacement, and the load factor."""
+        model = self[0].model
+        if model.drives:
+            return self.stroke, self.force
+        return np.array([fd.assemble(model.external_work(s.field, s.displacement)) for s in self]), self.load
 
     @property
     def iterations(self) -> int:

@@ -17,9 +17,8 @@ from .newton import TOLERANCE, Iterate, Level, Newton
 from .overlap import find_overlap
 from .state import Curve, PenetrationError, SolveError, State
 
-#: Below this share of the way to the next level, a failure is taken for a snap and not for too long a step.
-SNAP_STEP = 1 / 50
-SHORTEST_STEP = 1 / 2000
+#: The longest step where the user has set none. In one stride, a part could pass right through a thin one.
+LONGEST_STEP = 1 / 4
 
 
 class Overlap(Breakdown):
@@ -42,32 +41,34 @@ class Path:
     def now(self) -> Iterate:
         return self._history[-1]
 
-    def advance(self, level: Level, first_step: float = 1.0) -> Iterate:
+    def advance(self, level: Level, longest: float = 1.0) -> Iterate:
         """Go straight to `level`, in as many steps as it takes."""
-        start, done, step = np.array(self.now.level), 0.0, min(self._step, first_step)
+        start, done, step = np.array(self.now.level), 0.0, self._step
+        snap_step, shortest = self.newton.snap_step, self.newton.snap_step / 40
         while self.now.level != level:
+            step = min(step, longest)
             to = done + step if done + 1.01 * step < 1 else 1.0
             target = level if to == 1 else Level(*(start + to * (np.array(level) - start)).tolist())
             before = self.newton.iterations
             try:
                 self._accept(self.newton.solve(self._predict(target), target, self.tolerance))
             except Breakdown as failure:
-                step = (to - done) / 2
-                if step >= SNAP_STEP or (isinstance(failure, Overlap) and step >= SHORTEST_STEP):
+                step = (to - done) / self.newton.cut
+                if step >= snap_step or (isinstance(failure, Overlap) and step >= shortest):
                     continue
                 if isinstance(failure, Overlap):
                     raise self._error(failure) from None
                 try:
                     self.relax(target)
                 except Breakdown as last:
-                    if step >= SHORTEST_STEP:
+                    if step >= shortest:
                         step /= 4
                         continue
                     raise self._error(last) from None
-                step = SNAP_STEP
-            step *= 2 if self.newton.iterations - before <= 15 else 1
+                step = snap_step
+            step *= 2 if self.newton.iterations - before <= self.newton.easy else 1
             done = to
-        self._step = step
+        self._step = min(step, 1.0)
         return self.now
 
     def settle(self) -> Iterate:
@@ -113,7 +114,7 @@ class Path:
                 break
             known.append(state)
             times.append(t)
-        if len(known) == 1:
+        if len(known) == 1 or not self.newton.extrapolates:
             return self.now
         u = 0 * self.now.u
         u.maxpy([math.prod((1 - s) / (t - s) for s in times if s != t) for t in times], [state.u for state in known])
@@ -160,13 +161,14 @@ def load_path(model: Model, stroke: Any, load: Any, steps: int) -> list[Level]:
             for level in np.linspace(a, b, count("steps", steps) + 1)[1:]]
 
 
-def load_steps(model: Model, design: fd.Function, levels: Sequence[Level], options: SolverOptions) -> Iterator[State]:
+def load_steps(model: Model, design: fd.Function, levels: Sequence[Level], options: SolverOptions,
+               solver: type[Newton] = Newton) -> Iterator[State]:
     """The state at each level. A SolveError carries those that converged."""
     with stop_annotating():
         model.field(design)
         design = design.copy(deepcopy=True)
         field = model.field(design)
-        path, states = Path(Newton.of(model, field, options)), []
+        path, states = Path(solver.of(model, field, options)), []
 
     def state(iterations: int) -> State:
         return State(model, design, field, store(fd.Function(model.space, name="displacement"), path.now.u),

@@ -19,7 +19,7 @@ from .assembly import store, vector
 from .linear import Breakdown, LinearSolver, SolverOptions
 from .newton import Iterate, Level, Newton
 from .state import Curve, SolveError, State
-from .stepping import Path, checked_level
+from .stepping import LONGEST_STEP, Path, checked_level
 
 #: A replay starts from the last solution only if no density has changed by more than this. After a larger change
 #: that solution could lead to an equilibrium that loading from rest does not reach, such as a hook that has slipped.
@@ -68,7 +68,7 @@ def solve_at(model: Model, design: fd.Function, field: fd.Function, stroke: Any,
         try:
             if start is not None and start.field is not field:
                 path.settle()
-            path.advance(_level(stroke, load), first_step=1 / 4)
+            path.advance(_level(stroke, load), LONGEST_STEP)
         except Breakdown:
             raise InputError("start is not an equilibrium of this design.") from None
         except SolveError as error:
@@ -99,7 +99,7 @@ class EquilibriumBlock(GenericSolveBlock):
         self.model, self.field, self.solution, self.newton = model, field, solution, Newton.of(model, field, options)
         self.stroke, self.load = (x if isinstance(x, fd.Function) else fd.Constant(x) for x in (stroke, load))
         self.before = start and getattr(start.displacement, "_equilibrium_block", None)
-        self.linear_solver, self.factored = LinearSolver.on(model.constraints, options), False
+        self.linear_solver, self.factored, self.warm = LinearSolver.on(model.constraints, options), False, True
         with stop_annotating():
             self.density = self._density()
             w = self._free_part()
@@ -117,7 +117,7 @@ class EquilibriumBlock(GenericSolveBlock):
     def recompute_component(self, inputs: Any, block_variable: Any, idx: int, prepared: None) -> fd.Function:
         with self._taped_inputs() as newton:
             level, density = _level(self.stroke, self.load), self._density()
-            nearby = largest(newton.comm, abs(density - self.density)) <= NEARBY and all(
+            nearby = self.warm and largest(newton.comm, abs(density - self.density)) <= NEARBY and all(
                 abs(new - old) <= 0.05 * abs(old) for new, old in zip(level, self.solution.level, strict=True))
             try:
                 if not nearby:
@@ -126,7 +126,7 @@ class EquilibriumBlock(GenericSolveBlock):
                 path.settle()
             except Breakdown:
                 path = Path(newton, self.before and self.before.solution, TOLERANCE)
-            self.solution, self.density, self.factored = path.advance(level, first_step=1 / 4), density, False
+            self.solution, self.density, self.factored = path.advance(level, LONGEST_STEP), density, False
         return self._free_part()
 
     def _assemble_and_solve_adj_eq(self, form: Any, rhs: fd.Cofunction, compute_bdy: bool) -> tuple[fd.Function, None]:

@@ -1,6 +1,8 @@
 """The boundary of the solid: where the density is one half, closed along the domain's own boundary."""
 
 import numpy as np
+import shapely
+from matplotlib.figure import Figure
 from scipy.spatial import cKDTree
 
 from .lattice import Lattice
@@ -62,3 +64,15 @@ def _split_hexahedra(reference: np.ndarray, cells: np.ndarray) -> np.ndarray:
     for rank in 2, 1, 0:
         flags = [[*flag, int(k)] for flag in flags for k in np.flatnonzero(touches[flag[-1]] & (middles == rank))]
     return cells[:, flags].reshape(-1, 4)
+
+
+def solid_polygons(lattice: Lattice, density: np.ndarray) -> list[shapely.Polygon]:
+    """The bodies of a 2D solid, largest first. Their outer rings run anticlockwise, and their holes clockwise."""
+    points, values, triangles = conforming(lattice, density, lattice.points)
+    if not len(triangles):
+        return []
+    filled = Figure().add_subplot().tricontourf(*points.T, triangles, values, levels=[0.5, 2])
+    rings = [shapely.LineString(ring) for ring in filled.get_paths()[0].to_polygons(closed_only=True)]
+    bodies = shapely.get_parts(shapely.build_area(shapely.node(shapely.MultiLineString(rings))))
+    bodies = shapely.remove_repeated_points(bodies, 1e-9 * lattice.domain.size)
+    return sorted(shapely.orient_polygons(bodies), key=lambda body: -body.area)

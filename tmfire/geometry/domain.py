@@ -10,7 +10,7 @@ import ufl
 from pyadjoint import no_annotations
 
 from ..errors import InputError
-from ..parallel import largest, smallest
+from ..parallel import gather, largest, smallest
 from .shapes import Shape
 
 Markers = Mapping[str, int | Sequence[int]]
@@ -49,6 +49,7 @@ class Domain:
             raise InputError(f"tmfire works on plane 2D meshes and solid 3D meshes, not on {self.cell} cells "
                              f"in {self.dim}D.")
         self.simplex = mesh.ufl_cell().is_simplex
+        self.broken = "DG" if self.simplex else "DQ"  # the family of discontinuous elements
         self.boundaries, self.regions = _tuples(boundaries), _tuples(regions)
         corners = mesh.coordinates.dat.data_ro.T
         self.lower = np.array([smallest(self.comm, x) for x in corners])
@@ -57,6 +58,7 @@ class Domain:
         self.lattices: dict[int, Any] = {}
         self.cells = fd.FunctionSpace(mesh, "DG", 0)
         self._cell_volumes = fd.assemble(fd.TestFunction(self.cells) * fd.dx).dat.data_ro
+        self._check_cells()
         self.volume = self.comm.allreduce(float(self._cell_volumes.sum()))
         self.cell_size = (self.volume / self.cells.dim() * (self.dim * (self.dim - 1) if self.simplex else 1)
                           ) ** (1 / self.dim)
@@ -114,6 +116,20 @@ class Domain:
                  if any(plex.getSupportSize(facet) == 2 and plex.getPointHeight(facet) == 1
                         for facet in plex.getStratumIS("Face Sets", marker).indices)]
         return set(self.comm.allreduce(local))
+
+    def _check_cells(self) -> None:
+        """Firedrake ignores a cell's orientation, so inversion shows as a fold between cells, or within one."""
+        x, n, test = fd.SpatialCoordinate(self.mesh), fd.FacetNormal(self.mesh), fd.TestFunction(self.cells)
+        centre = fd.Function(fd.VectorFunctionSpace(self.mesh, "DG", 0)).interpolate(x)
+        sides = [fd.dot(centre(side) - x("+"), n("+")) for side in "+-"]
+        folded = fd.assemble(fd.conditional(sides[0] * sides[1] >= 0, 1, 0) * fd.avg(test) * fd.dS(degree=1)).dat.data_ro
+        corners = fd.FunctionSpace(self.mesh, self.broken, 1, variant="equispaced")
+        J = fd.Function(corners).interpolate(ufl.JacobianDeterminant(self.mesh)).dat.data_ro
+        J = J[corners.cell_node_map().values]
+        bad = gather(self.comm, centre.dat.data_ro[(folded > 0) | (J.min(axis=1) * J.max(axis=1) < 0) | ~J.any(axis=1)])
+        if len(bad):
+            raise InputError(f"The mesh has inverted or flat cells, the first near {tuple(bad[0].round(6).tolist())}. "
+                             "Mesh it again, or move the nodes there.")
 
     def _markers(self, name: str | int, kind: str, named: dict[str, tuple[int, ...]], label: str) -> tuple[int, ...]:
         plex = self.mesh.topology_dm

@@ -15,7 +15,7 @@ class Lattice:
 
     def __init__(self, domain: Domain, divisions: int) -> None:
         self.domain = domain
-        self._element = fd.FiniteElement("DG" if domain.simplex else "DQ", domain.mesh.ufl_cell(), divisions,
+        self._element = fd.FiniteElement(domain.broken, domain.mesh.ufl_cell(), divisions,
                                          variant="equispaced")
         dual = fd.FunctionSpace(domain.mesh, self._element).finat_element.fiat_equivalent.dual_basis()
         self.reference = np.array([next(iter(node.get_point_dict())) for node in dual])

@@ -1,7 +1,7 @@
 """Supports, drives and forces. Drives scale with the stroke, forces with the load factor."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import firedrake as fd
@@ -109,22 +109,29 @@ class BodyForce:
         return model.interpolation.density(field) * dot(vector("force", self.force, model.domain.dim), v) * model.dx
 
 
+@dataclass(frozen=True, eq=False)
 class PointForce:
     """A dead `force` at `point`, which may be any point of the domain."""
 
-    def __init__(self, point: Sequence[float], force: Any) -> None:
-        self.point, self.force = [number("point", x) for x in point], force
-        self._delta: fd.Function | None = None
+    point: Sequence[float]
+    force: Any
 
     def work(self, model: "Model", field: Expr, v: Expr) -> ufl.Form:
         dx = fd.dx(domain=model.domain.mesh, degree=2 * model.degree + 1)
-        if self._delta is None or self._delta.function_space() != _broken(model.domain, model.degree):
-            self._delta = _dirac(model.domain, model.degree, self.point, dx)
-        return self._delta * dot(vector("force", self.force, model.domain.dim), v) * dx
+        if self not in model.cache:
+            model.cache[self] = _dirac(model.domain, model.degree, [number("point", x) for x in self.point], dx)
+        return model.cache[self] * dot(vector("force", self.force, model.domain.dim), v) * dx
 
 
-def _broken(domain: Domain, degree: int) -> fd.FunctionSpace:
-    return fd.FunctionSpace(domain.mesh, "DG" if domain.simplex else "DQ", degree)
+def moved(item: Any, old: Domain, new: Domain, rename: Callable[[Any], Any]) -> Any:
+    """A support, drive or force for another mesh: its UFL gets that mesh's coordinates."""
+
+    def carry(value: Any) -> Any:
+        if isinstance(value, Expr):
+            return ufl.replace(value, {fd.SpatialCoordinate(old.mesh): fd.SpatialCoordinate(new.mesh)})
+        return [carry(x) for x in value] if isinstance(value, list | tuple) else value
+
+    return replace(item, **{name: (rename if name == "boundary" else carry)(value) for name, value in vars(item).items()})
 
 
 @no_annotations
@@ -133,7 +140,7 @@ def _dirac(domain: Domain, degree: int, point: list[float], dx: ufl.Measure) -> 
     if len(point) != domain.dim:
         raise InputError(f"A point force in {domain.dim}D needs {domain.dim} coordinates, not {point}.")
     spot = fd.VertexOnlyMesh(domain.mesh, [point], missing_points_behaviour="ignore", tolerance=1e-9)
-    values, space = fd.FunctionSpace(spot, "DG", 0), _broken(domain, degree)
+    values, space = fd.FunctionSpace(spot, "DG", 0), fd.FunctionSpace(domain.mesh, domain.broken, degree)
     if not values.dim():
         raise InputError(f"The point force at {tuple(point)} lies outside the mesh.")
     test = fd.TestFunction(space)

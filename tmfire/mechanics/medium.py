@@ -10,7 +10,7 @@ from ufl import avg, det, dot, exp, grad, inner, jump
 
 from ..errors import InputError, choice, number
 from ..geometry.domain import Domain
-from ..schedule import parameter
+from ..schedule import Schedule, parameter
 from .materials import Expr, deformation_gradient
 from .quadrature import Gauss
 
@@ -51,6 +51,9 @@ class ThirdMedium:
         Add the facet terms that make the regularization consistent.
     quadrature
         :class:`Gauss` or :class:`Lobatto`, for every cell.
+    newton
+        ``"mixed"`` carries the volume ratio as an unknown and extrapolates load steps. ``"plain"`` is Newton's method
+        with a line search that keeps J positive, which crawls in contact.
     """
 
     contrast: Any = None
@@ -64,11 +67,13 @@ class ThirdMedium:
     everywhere: bool = False
     interior_penalty: bool = True
     quadrature: Gauss = Gauss()
+    newton: str = "mixed"
 
     def __post_init__(self) -> None:
         for name, limits in ("contrast", {"above": 0, "below": 1}), ("regularization", {"least": 0}):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, parameter(name, getattr(self, name), **limits))
+        choice("newton", self.newton, ("mixed", "plain"))
         number("floor", self.floor, least=0)
         choice("modulus", self.modulus, _MODULI)
         choice("form", self.form, ("HuHu", "HuHu-LuLu"))
@@ -80,7 +85,12 @@ class ThirdMedium:
     @classmethod
     def paper(cls, **changes: Any) -> "ThirdMedium":
         """The settings of Bluhm, Sigmund and Poulios (2021), with any `changes`."""
-        return replace(cls(1e-12, 1e-6, modulus="bulk", floor=0, interior_penalty=False), **changes)
+        return replace(cls(1e-12, 1e-6, modulus="bulk", floor=0, interior_penalty=False, newton="plain"), **changes)
+
+    @property
+    def regularized(self) -> bool:
+        alpha = self.regularization
+        return alpha is None or isinstance(alpha, Schedule) or float(alpha) > 0
 
     def sized(self, domain: Domain, solid: Expr | None) -> "Softness":
         """The two factors, for a layout whose cells are `solid` (1) or not (0), or for a continuous design."""
@@ -106,7 +116,7 @@ class Regularization:
     """The virtual work of the second-gradient term, for one medium, mesh and element."""
 
     def __init__(self, medium: ThirdMedium, domain: Domain, degree: int, bulk: float, shear: float) -> None:
-        self.medium, self.domain = medium, domain
+        self.medium, self.domain, self.degree = medium, domain, degree
         self.scale = fd.Constant((medium.length or domain.size) ** 2 * _MODULI[medium.modulus](bulk, shear))
         self.dx = medium.quadrature.measure(domain, degree)
         self.dS = fd.dS(domain=domain.mesh, degree=2 * degree + 1 if degree > 1 else 2)
@@ -138,6 +148,7 @@ class Regularization:
         def kink(w: Expr) -> Expr:
             return jump(grad(w), n)
 
-        return work + between_voids * (
-            -dot(bending(u), kink(v)) - dot(kink(u), bending(v)) + self.gamma * avg(a / h) * dot(kink(u), kink(v))
-        ) * self.dS
+        facet = self.gamma * avg(a / h) * dot(kink(u), kink(v))
+        if self.degree > 1:  # a linear element cannot bend across a facet
+            facet = -dot(bending(u), kink(v)) - dot(kink(u), bending(v)) + facet
+        return work + between_voids * facet * self.dS

@@ -1,6 +1,6 @@
 """The model, and the one residual that every solver shares."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import firedrake as fd
@@ -14,7 +14,7 @@ from ..geometry.domain import Domain, as_domain
 from ..parallel import largest, smallest
 from .constraints import Constraints
 from .interpolation import Density, Interpolation, Sigmoid, is_sharp
-from .loads import Drive, Fixed, Force
+from .loads import Drive, Fixed, Force, moved
 from .materials import Expr, Material, deformation_gradient, energy_density, piola_stress
 from .medium import Regularization, Softness, ThirdMedium
 from .quadrature import Gauss
@@ -49,6 +49,8 @@ class Model:
     element
         ``"Q8"`` (default), ``"Q9"`` or ``"Q1"`` on quadrilaterals; ``"Q2"`` (default) or ``"Q1"`` on hexahedra;
         ``"P2"`` (default) or ``"P1"`` on triangles and tetrahedra.
+    allow_overlap
+        Do not check whether solid passes through solid: for a mesh with no void, where contact is left out on purpose.
 
     Attributes
     ----------
@@ -64,8 +66,8 @@ class Model:
     def __init__(self, domain: Domain | fd.MeshGeometry, material: Material, supports: Fixed | Sequence[Fixed] = (),
                  drive: Drive | Sequence[Drive] = (), loads: Force | Sequence[Force] = (), *,
                  medium: ThirdMedium | None = None, interpolation: Interpolation | None = None,
-                 element: str | None = None) -> None:
-        self.domain, self.material = as_domain(domain), material
+                 element: str | None = None, allow_overlap: bool = False) -> None:
+        self.domain, self.material, self.allow_overlap = as_domain(domain), material, allow_overlap
         self.supports, self.drives = _listed("supports", supports, Fixed), _listed("drive", drive, Drive)
         self.loads = _listed("loads", loads, Force)
         (self.medium,) = _listed("medium", medium or ThirdMedium(), ThirdMedium)
@@ -73,8 +75,7 @@ class Model:
         elements = _ELEMENTS[self.domain.cell]
         self.element = element or next(iter(elements))
         choice(f"element, on a mesh of {self.domain.cell} cells,", self.element, elements)
-        if self.element == "P1" and not self.medium.interior_penalty and (
-                self.medium.regularization is None or float(self.medium.regularization)):
+        if self.element == "P1" and self.medium.regularized and not self.medium.interior_penalty:
             raise InputError("The regularization cannot see P1 elements, whose second derivatives vanish in every "
                              'cell. Use interior_penalty=True or element="P2".')
         family, self.degree = elements[self.element]
@@ -87,8 +88,17 @@ class Model:
         self.drive_area = sum(self.domain.area(drive.boundary) for drive in self.drives)
         self.bulk, self.shear = self._moduli()
         self.regularization = Regularization(self.medium, self.domain, self.degree, self.bulk, self.shear)
+        self.cache: dict[Any, Any] = {}  # compiled solvers and the like, which live as long as the model
         self.external_work(fd.Function(self.design_space), fd.TestFunction(self.space))  # refuses bad loads now
-        self.cache: dict[Any, Any] = {}  # compiled solvers, which live as long as the model
+
+    def on(self, domain: Domain, rename: Callable[[Any], Any] = lambda name: name, **changes: Any) -> "Model":
+        """This model on another mesh of the same geometry, with any of its arguments changed."""
+        settings = {"supports": self.supports, "drive": self.drives, "loads": self.loads, "medium": self.medium,
+                    "interpolation": self.interpolation, "element": self.element,
+                    "allow_overlap": self.allow_overlap} | changes
+        for name in "supports", "drive", "loads":
+            settings[name] = [moved(item, self.domain, domain, rename) for item in settings[name]]
+        return Model(domain, self.material, **settings)
 
     def softness(self, field: fd.Function) -> Softness:
         """The medium's factors for this design."""
@@ -113,7 +123,9 @@ class Model:
         P = piola_stress(self.material, deformation_gradient(u), slack)
         softness = softness or self.softness(field)
         work = self.stiffness(field, softness) * inner(P, grad(v)) * self.dx
-        work += self.regularization.work(u, v, softness.regularization, self.interpolation.void(field), is_sharp(field))
+        if self.medium.regularized:
+            void = self.interpolation.void(field)
+            work += self.regularization.work(u, v, softness.regularization, void, is_sharp(field))
         return work - self.external_work(field, load * v) if self.loads else work
 
     def density(self, design: fd.Function) -> Expr:

@@ -80,11 +80,15 @@ class _Terms:
             self.kernels[k] = {name: kernel for name, kernel in kernels.items()
                                if not ufl.algorithms.expand_derivatives(kernel.form).empty()}
 
+    def integrals(self, reaction: float = 0.0) -> np.ndarray:
+        """Each term's I. It also reads the weights, which a schedule may have changed."""
+        self.coefficients, own = [term.coefficients(self.model) for term in self.terms], self.assemble("I")
+        return np.array([own.get(k, reaction) for k in range(len(self.terms))])
+
     def multipliers(self, integrals: np.ndarray, constant: bool = True) -> np.ndarray:
         """σ = ∂C/∂I at `integrals`; without `constant`, its change along a change of them."""
-        pairs = [term.coefficients(self.model) for term in self.terms]
         return np.array([weight * constant if target is None else 2 * weight * (x - constant * target)
-                         for (weight, target), x in zip(pairs, integrals, strict=True)])
+                         for (weight, target), x in zip(self.coefficients, integrals, strict=True)])
 
     def assemble(self, name: str) -> dict[int, Any]:
         return {k: kernels[name]() for k, kernels in self.kernels.items() if name in kernels}
@@ -108,8 +112,8 @@ class ControlPoint:
         shared.load.assign(self.level.load)
         shared.slack.dat.data_wo[:] = slack
         self.sigma, self.r, self.L_u, self.L_chi = sigma, shared.r(), shared.W_u(), shared.W_chi()
-        self.force, own = self.r.dot(shared.lift), terms.assemble("I")
-        self.integrals = np.array([own.get(k, self.force) for k in range(len(sigma))])
+        self.force = self.r.dot(shared.lift)
+        self.integrals = terms.integrals(self.force)
         self.I_u, self.I_chi = terms.assemble("u"), terms.assemble("chi")
         for total, parts in (self.L_u, self.I_u), (self.L_chi, self.I_chi):
             for k, part in parts.items():
@@ -170,7 +174,7 @@ class CoupledSystem:
             if linearize:
                 point.linearize()
         self.volume, self.volume_chi = self.volume_of(x.chi)
-        self.integrals, self.I_chi = np.array(list(self.terms.assemble("I").values())), self.terms.assemble("chi")
+        self.integrals, self.I_chi = self.terms.integrals(), self.terms.assemble("chi")
         if linearize:
             self.hessian, self.convex_part = x.mu * self._volume[2](), 0 * self.damping
             for k, part in self.terms.assemble("M").items():

@@ -18,7 +18,7 @@ from ..mechanics.quadrature import Lobatto
 from ..parallel import gather, on_root
 from .objectives import Objective
 from .problem import Problem
-from .records import Update, scores
+from .records import Update, audit, scores
 from .taped import Recording
 
 
@@ -45,19 +45,21 @@ class MMA:
     def check(self, problem: Problem) -> None:
         """MMA takes every problem."""
 
-    def updates(self, problem: Problem, design: fd.Function, options: SolverOptions, first: int = 0,
-                memory: Mapping[str, Any] | None = None) -> Iterator[Update]:
-        """The start, which is update `first`, and then one update after another."""
-        problem.set_update(first)
+    def updates(self, problem: Problem, design: fd.Function, options: SolverOptions, indices: range,
+                memory: Mapping[str, Any]) -> Iterator[Update]:
+        """The start, and then one update after another."""
+        problem.set_update(indices[0])
         variables, recording = _Variables(problem, design, options), Recording(problem, design, options)
         subproblem, move = _Subproblem(variables.start, *variables.bounds), self.move
         change, solves, recent = 0.0, 1 + int(memory["solves"] if memory else 0), []
-        for index in itertools.count(first):
+        for index in indices:
             value, constraints = recording.value(problem.objective), _constraints(problem)
             limits = np.array([factor * (recording.value(part) - bound) for part, factor, bound in constraints])
             recent = [*recent[-10:], value] if index >= problem.last_scheduled else []
-            converged = len(recent) > 10 and np.ptp(recent) < self.tolerance * abs(value) and limits.max() < 1e-4
+            converged = len(recent) > 10 and self._settled(recent) and limits.max() < 1e-4
             yield _record(problem, recording, change, solves, bool(converged))
+            if index == indices[-1]:
+                return
 
             gradients = np.array([factor * variables.pull_back(recording.functional(part).derivative())
                                   for part, factor, _ in [(problem.objective, 1.0, 0.0), *constraints]])
@@ -78,6 +80,10 @@ class MMA:
             if index < problem.last_scheduled:
                 problem.set_update(index + 1)
                 recording.evaluate(variables.design(x[0]))
+            audit(recording.from_rest, index + 1, final=index + 1 == indices[-1] or self._settled(recent))
+
+    def _settled(self, recent: list[float]) -> bool:
+        return len(recent) >= 10 and bool(np.ptp(recent) < self.tolerance * abs(recent[-1]))
 
 
 def _constraints(problem: Problem) -> list[tuple[Objective, float, float]]:

@@ -14,15 +14,15 @@ from ..analysis.linear import Breakdown, SolverOptions
 from ..analysis.newton import Newton, positive_update
 from ..analysis.overlap import find_overlap
 from ..analysis.state import SolveError, State
-from ..analysis.stepping import Overlap, Path
+from ..analysis.stepping import LONGEST_STEP, Overlap, Path
 from ..errors import InputError, number
 from ..mechanics.interpolation import Sigmoid
 from ..parallel import largest
 from .coupled import CoupledSystem, Unknowns
 from .problem import Problem
-from .records import Update, scores
+from .records import Update, audit, scores
 
-OPT = dict(v=0, limit=7, grow=5, tol=1e-2, cg=1e-2, predict=1, cut=3, chord=0, collapse=0.02, most=2.0, up=1.5)
+OPT = dict(v=0, limit=7, grow=5, tol=1e-2, cg=3e-2, predict=1, cut=3, chord=0.15, collapse=0.02, most=2.0, up=1.5)
 
 #: How far χ moves in a first step, and in the leap over a limit point.
 FIRST_MOVE = 0.2
@@ -57,23 +57,25 @@ class Monolithic:
         if not problem.widths:
             raise InputError("Monolithic needs an InterfaceWidth in the objective, or χ grows without bound.")
 
-    def updates(self, problem: Problem, design: fd.Function, options: SolverOptions, first: int = 0,
-                memory: Mapping[str, Any] | None = None) -> Iterator[Update]:
-        """The start, or update `first` as `memory` recalls it, and then one update after another."""
+    def updates(self, problem: Problem, design: fd.Function, options: SolverOptions, indices: range,
+                memory: Mapping[str, Any]) -> Iterator[Update]:
+        """The start, or the update that `memory` recalls, and then one update after another."""
         problem.set_update(None)
         flow = _Flow(problem, float(problem.widths[0]) if self.length is None else self.length, options)
-        for index in itertools.count(first):
+
+        def stationary(update: Update) -> bool:
+            return index >= problem.last_scheduled and flow.feasible and update.numbers["stationarity"] < self.tolerance
+
+        for index in indices:
             problem.set_update(index)
-            if index > first:
+            if index > indices[0]:
                 flow.advance()
+                audit(flow.from_rest, index, final=index == indices[-1] or stationary(flow.record()))
             elif memory:
-                flow.recall(design, memory)
+                flow.recall(memory)
             else:
                 flow.begin(design)
-            update = flow.record()
-            converged = index >= problem.last_scheduled and flow.feasible and (
-                update.numbers["stationarity"] < self.tolerance)
-            yield replace(update, converged=converged)
+            yield replace(update := flow.record(), converged=stationary(update))
 
 
 class _Flow:
@@ -84,10 +86,11 @@ class _Flow:
         self.system = CoupledSystem(problem, length, options)
         self.newton = Newton.of(self.model, self.system.shared.chi, options)
         self.velocity: Unknowns | None = None
+        self._recorded: tuple[Unknowns, Update] | None = None
         self.dt, self.scale, self.iterations, self.leaps = 0.0, 0.0, 0, 0
 
     def begin(self, design: fd.Function) -> None:
-        self.x = self._equilibrate(vector(design), 0.0, None)
+        self.x = self._with_adjoints(vector(design), 0.0, self._states(vector(design), None))
         self.dt = FIRST_MOVE / max(peak(self._descent()), 1e-300)
 
     def advance(self) -> None:
@@ -112,7 +115,18 @@ class _Flow:
         if iterations <= OPT["grow"] and not attempt:
             self.dt *= min(2 if iterations < OPT["grow"] else OPT["up"], max(1, OPT["most"] / max(peak(change.chi), 1e-300)))
 
+    def from_rest(self) -> None:
+        """Take the states that loading from rest gives, if they are other ones."""
+        found = self._states(self.x.chi, None)
+        if any(self._distance(u, kept) > 2e-3 for u, kept in zip(found, self.x.u, strict=True)):
+            self._restart(self._with_adjoints(self.x.chi, self.x.mu, found))
+
     def record(self) -> Update:
+        if self._recorded is None or self._recorded[0] is not self.x:
+            self._recorded = self.x, self._record()
+        return self._recorded[1]
+
+    def _record(self) -> Update:
         system, model = self.system, self.model
         system.evaluate(self.x)
         self.volume = system.volume
@@ -175,12 +189,15 @@ class _Flow:
         direction = direction / max(peak(direction), 1e-300)
         for move in FIRST_MOVE, 4 * FIRST_MOVE, -FIRST_MOVE:
             try:
-                self.x = self._equilibrate(self._within_volume(self.x.chi + move * direction), self.x.mu, self.x.u)
-                break
+                chi = self._within_volume(self.x.chi + move * direction)
+                self._restart(self._with_adjoints(chi, self.x.mu, self._states(chi, self.x.u)))
+                return
             except SolveError:
                 if move < 0:
                     raise
-        self.velocity, self.leaps = None, self.leaps + 1
+
+    def _restart(self, x: Unknowns) -> None:
+        self.x, self.velocity, self.leaps = x, None, self.leaps + 1
         self.dt = FIRST_MOVE / max(peak(self._descent()), 1e-300)
 
     def _within_volume(self, chi: Any) -> Any:
@@ -192,8 +209,15 @@ class _Flow:
             chi = chi - (max(volume - limit, 0) / slope.dot(free)) * free
         return chi
 
-    def _equilibrate(self, chi: Any, mu: float, guesses: list[Any] | None) -> Unknowns:
-        """States and adjoints of a design: from the `guesses` if they lead to an equilibrium, or else from rest."""
+    def _distance(self, u: Any, other: Any) -> float:
+        """How far apart two displacements are in the solid, relative to their size."""
+        weight = self.model.interpolation.density(self.newton.field)
+        gap, size = (fd.assemble(weight * store(self.newton.u, values) ** 2 * self.model.design_dx)
+                     for values in (u - other, u))
+        return math.sqrt(gap / size)
+
+    def _states(self, chi: Any, guesses: list[Any] | None) -> list[Any]:
+        """The displacements of a design: from the `guesses` if they lead to an equilibrium, or else from rest."""
         newton, found = self.newton, []
         newton.set_field(store(self.system.shared.chi, chi))
         before = newton.iterations
@@ -204,10 +228,13 @@ class _Flow:
                 found.append(Path(newton, newton.at(level, guesses[j])).relax(level))
             except Breakdown:
                 earlier = self.problem.predecessor(j)
-                found.append(Path(newton, None if earlier is None else found[earlier]).advance(level, 1 / 4))
+                found.append(Path(newton, None if earlier is None else found[earlier]).advance(level, LONGEST_STEP))
         self.iterations += newton.iterations - before
+        return [state.u for state in found]
+
+    def _with_adjoints(self, chi: Any, mu: float, u: list[Any]) -> Unknowns:
         try:
-            return self.system.with_adjoints(chi, mu, [state.u for state in found])
+            return self.system.with_adjoints(chi, mu, u)
         except Breakdown as failure:
             raise SolveError(f"The design has no adjoint: {failure}.") from None
 
@@ -230,7 +257,7 @@ class _Flow:
                            for part in ("u", "adjoint") for j, values in enumerate(getattr(x, part))}
         return memory
 
-    def recall(self, design: fd.Function, memory: Mapping[str, Any]) -> None:
+    def recall(self, memory: Mapping[str, Any]) -> None:
         def unknowns(name: str) -> Unknowns:
             points = range(len(self.problem.levels))
             u, adjoint = ([vector(memory[f"{name}_{part}_{j}"]) for j in points] for part in ("u", "adjoint"))

@@ -54,6 +54,7 @@ class Problem:
         if not self.levels or not all(map(any, self.levels)):
             raise InputError("The objective needs a term with a stroke or a load, and every such term must load the "
                              "model: a stroke that is not zero, or forces.")
+        self.solid, self.void = solid, void
         self._hold(solid, void)
         self._check_widths()
         self.schedules = self._find_schedules()
@@ -90,6 +91,11 @@ class Problem:
         """Set every schedule to its value at `update`, or to its last."""
         for schedule in self.schedules:
             schedule.assign(schedule.at(schedule.last_update if update is None else update))
+
+    def end_schedules(self) -> None:
+        """Keep every schedule at its last value from now on."""
+        self.set_update(None)
+        self.schedules, self.last_scheduled = [], 0
 
     @no_annotations
     def start(self, design: fd.Function) -> fd.Function:

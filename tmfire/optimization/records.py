@@ -1,14 +1,16 @@
 """What an optimizer yields, and what an optimization returns."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import firedrake as fd
 
-from ..analysis.state import State
+from ..analysis.state import SolveError, State
 from ..mechanics.model import Model
 from .objectives import Integral
+from .problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,8 @@ class Result:
 
     Attributes
     ----------
+    problem
+        What was solved.
     design, states
         The last design, and its :class:`State` at each control point.
     history
@@ -46,10 +50,23 @@ class Result:
         Why it stopped: ``"stationary"``, ``"update limit"``, or ``"failed"`` in a :class:`SolveError`.
     """
 
+    problem: Problem
     design: fd.Function
     states: Sequence[State]
     history: Mapping[str, Any]
     reason: str
+
+
+def audit(from_rest: Callable[[], None], index: int, final: bool) -> None:
+    """Load the design from rest if that is due. Followed from design to design, a state can end up on a branch that
+    loading never reaches: a hook may hold that in truth slips before it catches."""
+    if final or index % 20 == 0:
+        try:
+            from_rest()
+        except SolveError as error:
+            if final:
+                warnings.warn(f"Loading the last design from rest fails, so its states are unconfirmed. {error}",
+                              stacklevel=2)
 
 
 def scores(model: Model, terms: Sequence[Integral], integrals: Sequence[float]) -> dict[str, float]:

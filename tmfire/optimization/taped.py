@@ -11,7 +11,7 @@ from pyadjoint import Control, ReducedFunctional, Tape, no_annotations
 
 from ..analysis.linear import SolverOptions
 from ..analysis.state import SolveError, State
-from ..analysis.taping import solve_at
+from ..analysis.taping import EquilibriumBlock, solve_at
 from .objectives import Integral, Objective
 
 if TYPE_CHECKING:
@@ -57,6 +57,19 @@ class Recording:
     def evaluate(self, design: fd.Function) -> None:
         """Replay the tape at `design`."""
         self._replay(design)
+
+    def from_rest(self) -> None:
+        """Replay the tape at the same design, without starting from the last solutions."""
+        blocks = [block for block in self.tape.get_blocks() if isinstance(block, EquilibriumBlock)]
+        design = _taped(self.design)
+        try:
+            for block in blocks:
+                block.warm = False
+            ReducedFunctional.__call__(self._replay, design)
+        finally:
+            for block in blocks:
+                block.warm = True
+            self._replay(design)
 
     def integral(self, term: Integral) -> float:
         """A term's integral at the design evaluated last."""

@@ -8,7 +8,6 @@ from typing import Any
 
 import firedrake as fd
 import numpy as np
-import ufl
 from mpi4py import MPI
 from pyadjoint import no_annotations
 
@@ -78,13 +77,12 @@ def write_vtk(path: PathLike, states: State | Curve) -> None:
     if Path(path).suffix != ".pvd":
         raise InputError(f"A ParaView file's name ends in .pvd, and {path} does not.")
     model = curve[0].model
-    mesh, family = model.domain.mesh, "DG" if model.domain.simplex else "DQ"
+    mesh, family = model.domain.mesh, model.domain.broken
     scalars = fd.FunctionSpace(mesh, family, model.degree)
     u = fd.Function(fd.VectorFunctionSpace(mesh, family, model.degree), name="displacement")
     density, stress = fd.Function(scalars, name="density"), fd.Function(model.domain.cells, name="von Mises stress")
     file = fd.VTKFile(str(path), comm=mesh.comm)
     for step, state in enumerate(curve):
-        deviator = ufl.dev(state.stress)
-        stress.interpolate(ufl.sqrt(1.5 * ufl.inner(deviator, deviator)))
+        stress.interpolate(state.von_mises)
         stress.dat.data[:] = np.nan_to_num(stress.dat.data_ro)  # a crushed void cell may have J < 0 at its centre
         file.write(u.interpolate(state.displacement), density.interpolate(state.density), stress, time=step)

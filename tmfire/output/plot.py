@@ -14,16 +14,17 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from mpi4py import MPI
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
-from pyadjoint import no_annotations, stop_annotating
+from pyadjoint import no_annotations
 
 from ..analysis.state import Curve, State
 from ..geometry.contour import solid_surface
 from ..geometry.lattice import Lattice
 from ..mechanics.model import Model
 from ..optimization.records import Result
+from ..verification.comparison import Verification
 from .files import PathLike, write_atomically
 
-__all__ = ["animation", "deformed", "design", "history", "load_curve"]
+__all__ = ["animation", "deformed", "design", "history", "load_curve", "verification"]
 
 
 @no_annotations
@@ -71,12 +72,8 @@ def load_curve(curve: Curve, *, label: str | None = None, axes: Axes | None = No
     """Force against stroke. For a model with no drive: the load factor against the work-conjugate displacement."""
     ax = axes or plt.subplots(figsize=(6, 4), layout="constrained")[1]
     model = curve[0].model
-    if model.drives:
-        x, y, names = curve.stroke, curve.force, ("stroke", "force")
-    else:
-        with stop_annotating():
-            x = np.array([fd.assemble(model.external_work(state.field, state.displacement)) for state in curve])
-        y, names = curve.load, ("forces × displacement", "load factor")
+    x, y = curve.response
+    names = ("stroke", "force") if model.drives else ("forces × displacement", "load factor")
     (line,) = ax.plot([0, *x], [0, *y], ".-", label=label)
     ax.set(xlabel=names[0], ylabel=names[1])
     ax.grid(alpha=0.3)
@@ -84,6 +81,17 @@ def load_curve(curve: Curve, *, label: str | None = None, axes: Axes | None = No
         ax.legend()
     _save(model.domain.comm, ax.figure, path, own=axes is None)
     return line
+
+
+def verification(report: Verification, *, axes: Axes | None = None, path: PathLike | None = None) -> Any:
+    """The body-fitted part's curve over the design's, with the onset of contact marked."""
+    ax = axes or plt.subplots(figsize=(6, 4), layout="constrained")[1]
+    lines = [load_curve(report.graded, label="design in the third medium", axes=ax),
+             load_curve(report.fitted, label="body-fitted part", axes=ax)]
+    for line, onset in zip(lines, report.onset, strict=True):
+        ax.axvline(onset, color=line.get_color(), linestyle=":")
+    _save(report.graded[0].model.domain.comm, ax.figure, path, own=axes is None)
+    return lines
 
 
 def history(result: Result, *, axes: Any = None, path: PathLike | None = None) -> Any:

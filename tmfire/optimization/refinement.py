@@ -1,0 +1,45 @@
+"""A problem and its design, carried to a mesh twice as fine."""
+
+import copy
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from pyadjoint import no_annotations
+
+from ..geometry.domain import Domain
+from ..mechanics.designs import transfer
+from ..mechanics.interpolation import Density
+from .objectives import Constraint, InterfaceWidth, Objective
+from .problem import Problem
+
+
+@no_annotations
+def refined(problem: Problem, design: fd.Function) -> tuple[Problem, fd.Function]:
+    """The problem with interfaces half as wide and its schedules at their end, and the design sharpened to match."""
+    problem.set_update(None)
+    coarse, interpolation = problem.model, problem.model.interpolation
+    coarse.field(design)
+    mesh = fd.MeshHierarchy(coarse.domain.mesh, 1)[-1]
+    if isinstance(interpolation, Density):
+        interpolation = copy.copy(interpolation)
+        interpolation.radius /= 2
+    model = coarse.on(Domain(mesh, coarse.domain.boundaries, coarse.domain.regions), interpolation=interpolation)
+    constraints = [Constraint(_narrower(c.objective), c.bound, c.sign) for c in problem.constraints]
+    fine = Problem(model, _narrower(problem.objective), problem.volume_fraction, constraints=constraints,
+                   solid=problem.solid, void=problem.void)
+    fine.end_schedules()
+    start = transfer(design, model)
+    if not isinstance(interpolation, Density):
+        # The same contour at twice the slope. Far from it χ stays, or the void would be too soft to feel a change.
+        chi = start.dat.data
+        chi += np.clip(chi, -4, 4)
+    return fine, start
+
+
+def _narrower(objective: Objective) -> Objective:
+    terms: list[Any] = [copy.copy(term) if isinstance(term, InterfaceWidth) else term for term in objective.terms]
+    for term in terms:
+        if isinstance(term, InterfaceWidth):
+            term.width = fd.Constant(float(term.width) / 2)
+    return Objective(terms)
