@@ -21,12 +21,13 @@ class Variant(NamedTuple):
     volume_fraction: float
     stripe: list[tuple[float, float]]  # the void that parts wall from slider at the start
     first_weight: float
+    level_weight: float = 0.0
 
 
 HOOK = [(0, 8), (30, 12), (35, 10), (33, 0)]
 VARIANTS = {
-    "paper": Variant((0.1 * L, 0.15 * L), 0.1, 0.35, HOOK, 3e5),
-    "light": Variant((0.1 * L, 0.15 * L), 0.05, 0.2, HOOK, 2e5),
+    "paper": Variant((0.1 * L, 0.15 * L), 0.1, 0.35, HOOK, 3e5, 0.01),
+    "light": Variant((0.1 * L, 0.15 * L), 0.05, 0.2, HOOK, 5e5, 0.04),
     "reversed": Variant((-0.1 * L, -0.2 * L), -0.1, 0.35, [(0, 4), (24, 26)], 1e4),
 }
 
@@ -63,9 +64,9 @@ def coupling_problem(model, variant, width):
     first_weight = tm.Schedule({20: variant.first_weight / 3, 50: variant.first_weight})
     objective = (tm.Reaction(stroke=first, target=0.0, weight=first_weight)
                  + tm.Reaction(stroke=second, target=variant.target, weight=1e3))
-    if first > 0:
+    if variant.level_weight:
         # The arm swings freely. Unless it stays level just before contact, the hook rides over its catch.
-        objective += tm.Integral(swing, stroke=0.75 * first, weight=tm.Schedule({10: 1e-4, 30: 1e-2}))
+        objective += tm.Integral(swing, stroke=0.75 * first, weight=tm.Schedule({10: 1e-4, 30: variant.level_weight}))
     if width:
         objective += tm.InterfaceWidth(width)
     return tm.Problem(model, objective, volume_fraction=variant.volume_fraction)
@@ -95,18 +96,39 @@ def main():
         problem = coupling_problem(model, variant, None)
     start = tm.design(model, 0.2 if args.method == "monolithic" else 0.35, void=stripe, width=width)
 
-    result = tm.optimize(problem, start, method, updates=args.updates, output=args.output, resume=args.resume,
-                         overwrite=args.overwrite, callback=lambda update: papers_misfit(update, variant))
+    settings = {"updates": args.updates, "resume": args.resume, "overwrite": args.overwrite,
+                "callback": lambda update: papers_misfit(update, variant)}
+    folder = tm.output_folder(args.output, overwrite=args.overwrite or args.resume)
+    result = None
+    for level in range(1, args.levels + 1):
+        output = folder if level == args.levels else folder / f"level-{level}"
+        if level == 1:
+            result = tm.optimize(problem, start, method, output=output, **settings)
+            tm.plot.design(model, start, path=output / "start.png")
+        else:
+            result = tm.refine(result, method, output=output, **{**settings, "overwrite": not args.resume})
+        evaluate(result, variant, output, args.verify)
+
+
+def evaluate(result, variant, folder, verify):
+    model, design, (first, second) = result.problem.model, result.design, variant.strokes
 
     # A fresh solve from rest, in steps of 0.0125 L, which pass through both control points.
-    first, second = variant.strokes
-    curve = tm.sweep(model, result.design, stroke=second, steps=round(abs(second) / (0.0125 * L)))
-    tm.write_csv(f"{args.output}/curve.csv", curve)
-    tm.plot.load_curve(curve, path=f"{args.output}/curve.png")
-    tm.plot.design(model, start, path=f"{args.output}/start.png")
+    curve = tm.sweep(model, design, stroke=second, steps=round(abs(second) / (0.0125 * L)))
+    tm.write_csv(folder / "curve.csv", curve)
+    tm.plot.load_curve(curve, path=folder / "curve.png")
     clear, low, high = curve.force[[3, 7, -1]]
     fd.PETSc.Sys.Print(f"Force: {clear:.4g} at {first / 2:g}, {low:.4g} at {first:g}, {high:.4g} at {second:g}; "
-                       f"a rise of {high / low:.1f} between the control points. Results are in {args.output}.")
+                       f"a rise of {high / low:.1f} between the control points. Results are in {folder}.")
+
+    if verify:
+        for kind in "svg", "dxf", "stl":
+            tm.export(folder / f"part.{kind}", model, design, thickness=5)
+        report = tm.verify(model, design, stroke=second, steps=2 * len(curve))
+        tm.write_csv(folder / "verified.csv", report.fitted)
+        tm.plot.verification(report, path=folder / "verified.png")
+        tm.plot.deformed(report.fitted[-1], path=folder / "part.png")
+        fd.PETSc.Sys.Print(report)
 
 
 def arguments():
@@ -117,12 +139,14 @@ def arguments():
     parser.add_argument("--updates", type=int, default=150, metavar="N", help="at most")
     parser.add_argument("--stripe", type=float, nargs="+", metavar="X Y", help="the points of another start")
     parser.add_argument("--stripe-width", type=float, default=4.4, metavar="W")
+    parser.add_argument("--levels", type=int, default=1, metavar="N", help="meshes, each twice as fine as the last")
+    parser.add_argument("--verify", action="store_true", help="export the part and solve it with true contact")
     parser.add_argument("--output", metavar="DIR", help="default: out/coupling-VARIANT")
     parser.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR")
     parser.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
     args = parser.parse_args()
-    if args.cells < 10 or len(args.stripe or []) % 2:
-        parser.error("--cells must be at least 10, and --stripe takes pairs of numbers")
+    if args.cells < 10 or args.levels < 1 or len(args.stripe or []) % 2:
+        parser.error("--cells must be at least 10, --levels at least 1, and --stripe takes pairs of numbers")
     args.output = args.output or f"out/coupling-{args.variant}"
     return args
 

@@ -28,3 +28,12 @@ from .output.files import output_folder, write_csv, write_vtk
 from .output.tables import read_curve
 from .schedule import Schedule
 from .verification.comparison import Verification
+
+__all__ = [
+    "BodyForce", "Box", "Compliance", "Curve", "Density", "Disc", "Displacement", "Domain", "Drive", "Fixed", "Gauss",
+    "InputError", "Integral", "InterfaceWidth", "Lobatto", "MMA", "Model", "Monolithic", "NeoHookean",
+    "PenetrationError", "PointForce", "Problem", "Reaction", "Result", "Schedule", "Shape", "Sigmoid", "SolveError",
+    "State", "Stripe", "TargetCurve", "ThirdMedium", "Traction", "Update", "Verification", "Work", "cuboid", "design",
+    "export", "layout", "load_design", "optimize", "output_folder", "plot", "read_curve", "read_gmsh", "rectangle",
+    "refine", "save_design", "solve", "sweep", "taylor_test", "transfer", "verify", "write_csv", "write_vtk",
+]

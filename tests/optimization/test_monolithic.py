@@ -97,13 +97,13 @@ def test_newton_converges_quadratically(start):
     _, _, system, old = start
     system.evaluate(old)
     x, limit, sizes = old, system.volume - 5e-3, []
-    while not sizes or sizes[-1] > 1e-8:
+    while not sizes or sizes[-1] > 1e-6:  # rounding sets in at 1e-8
         system.evaluate(x, linearize=True)
         step = system.step(x, old.chi, 0.5, limit, tolerance=1e-12)
         x = x.plus(1, step)
         sizes.append(peak(step.chi))
         assert len(sizes) < 9
-    a, b, c = [size for size in sizes if size > 1e-12][-3:]
+    a, b, c = sizes[-3:]
     assert np.log(c / b) / np.log(b / a) > 1.8
 
 
@@ -115,15 +115,15 @@ def test_the_taped_gradient_is_the_design_residual(start):
 
 
 def test_a_run_descends_within_the_volume_and_agrees_with_a_fresh_solve():
-    problem, design = small_problem(volume_fraction=0.35)  # the start has more
+    problem, design = small_problem(volume_fraction=0.3)  # the start has more
     result = optimize(problem, design, updates=15)
     history = result.history
     assert result.reason == "update limit"
-    assert history["volume_fraction"][0] > 0.38
-    assert history["volume_fraction"][-1] == pytest.approx(0.35, rel=1e-3)
+    assert history["volume_fraction"][0] > 0.34
+    assert history["volume_fraction"][-1] == pytest.approx(0.3, rel=1e-3)
     assert (np.diff(history["objective"][-6:]) < 0).all()
-    fresh = sweep(problem.model, result.design, stroke=0.25, steps=5).force
-    assert fresh[[0, 4]] == pytest.approx([history["force_1"][-1], history["force_2"][-1]], rel=1e-3)
+    fresh = sweep(problem.model, result.design, stroke=0.3, steps=6).force
+    assert fresh[[0, 5]] == pytest.approx([history["force_1"][-1], history["force_2"][-1]], rel=1e-3)
 
 
 def test_it_stops_when_a_target_is_met_and_keeps_held_regions():

@@ -9,7 +9,7 @@ from cases import RUBBER, optimize, small_problem, sweep, tongs
 import tmfire as tm
 from tmfire.analysis.linear import LinearSolver
 
-APART, TOUCHING = 0.05, 0.25
+APART, TOUCHING = 0.05, 0.3
 
 
 def assert_orders(problem, design, step=2e-2):
@@ -38,17 +38,17 @@ def test_taylor_for_each_drive(mode, stroke):
     assert_orders(tm.Problem(model, tm.Reaction(stroke, target=0)), design)
 
 
-@pytest.mark.parametrize("load", [0.1, 1])
+@pytest.mark.parametrize("load", [0.2, 2])
 def test_taylor_for_every_force(load):
     loads = [tm.Traction("tip", (0, -2e-3)), tm.PointForce((0.73, 0.54), (1e-4, -5e-4)), tm.BodyForce((0, -1e-3))]
     model, design = tongs(loads=loads)
-    assert in_contact(model, design, load=load) == (load == 1)
+    assert in_contact(model, design, load=load) == (load == 2)
     assert_orders(tm.Problem(model, tm.Compliance(load)), design)
 
 
 @pytest.mark.parametrize("medium", [
-    tm.ThirdMedium.paper(contrast=1e-6, regularization=1e-4, newton="mixed"),
-    tm.ThirdMedium(1e-6, 1e-4, form="HuHu-LuLu", weighted=False, everywhere=True)], ids=["cell-only", "LuLu"])
+    tm.ThirdMedium.paper(contrast=1e-6, newton="mixed"),
+    tm.ThirdMedium(1e-6, 3e-7, form="HuHu-LuLu", weighted=False, everywhere=True)], ids=["cell-only", "LuLu"])
 @pytest.mark.parametrize("stroke", [APART, TOUCHING])
 def test_taylor_for_each_regularization(medium, stroke):
     model, design = tongs(medium=medium, element="P2")
@@ -224,7 +224,7 @@ def test_every_objective_has_the_same_gradient_in_both_modes():
     from tmfire.optimization.coupled import CoupledSystem
 
     model, design = tongs(drive=tm.Drive("tip", "-y", "mean"), loads=tm.Traction("bottom", (0, 1e-4)))
-    terms = [tm.TargetCurve([APART, TOUCHING], [1e-3, 2e-3]), 1e3 * tm.Work(0.5, points=1), 1e4 * tm.Compliance(stroke=APART),
+    terms = [tm.TargetCurve([APART, TOUCHING], [1e-3, 2e-3]), 1e3 * tm.Work(2 * TOUCHING, points=1), 1e4 * tm.Compliance(stroke=APART),
              tm.Displacement("bottom", "y", stroke=TOUCHING, target=0.1, weight=10),
              tm.Integral(lambda state: state.density * state.displacement**2 * model.dx, stroke=APART, weight=1e3)]
     problem = tm.Problem(model, sum(terms))

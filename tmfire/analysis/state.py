@@ -1,6 +1,6 @@
 """What an analysis returns: states, and curves of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -64,7 +64,7 @@ class State:
     @property
     def load_factor(self) -> Expr:
         """The load factor, as UFL."""
-        return self.load if isinstance(self.load, Expr) else fd.Constant(self.load)
+        return self.load if isinstance(self.load, ufl.classes.Expr) else fd.Constant(self.load)
 
     def reaction(self, drive: Drive | None = None) -> ufl.Form:
         """The force that `drive` exerts on the body along its direction, as a form; by default all drives'."""
@@ -139,7 +139,7 @@ class SolveError(RuntimeError):
         If an optimization was under way, its :class:`Result` up to the last accepted update.
     """
 
-    def __init__(self, message: str, place: Sequence[float] = ()) -> None:
+    def __init__(self, message: str, place: Iterable[float] = ()) -> None:
         super().__init__(message)
         self.place, self.curve = tuple(map(float, place)), Curve([])
         self.result: Any = None

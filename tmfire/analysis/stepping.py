@@ -168,7 +168,8 @@ def load_steps(model: Model, design: fd.Function, levels: Sequence[Level], optio
         model.field(design)
         design = design.copy(deepcopy=True)
         field = model.field(design)
-        path, states = Path(solver.of(model, field, options)), []
+        path = Path(solver.of(model, field, options))
+    states: list[State] = []
 
     def state(iterations: int) -> State:
         return State(model, design, field, store(fd.Function(model.space, name="displacement"), path.now.u),

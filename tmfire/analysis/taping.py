@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import firedrake as fd
+import firedrake.adjoint  # noqa: F401  (registers Firedrake's types with pyadjoint)
 from firedrake.adjoint_utils.blocks import GenericSolveBlock
 from pyadjoint import annotate_tape, get_working_tape, stop_annotating
 
@@ -63,7 +64,7 @@ def solve_at(model: Model, design: fd.Function, field: fd.Function, stroke: Any,
     with stop_annotating():
         newton = Newton.of(model, field, options)
         before = newton.iterations
-        known = start and newton.at(_level(start.stroke, start.load), vector(start.displacement))
+        known = None if start is None else newton.at(_level(start.stroke, start.load), vector(start.displacement))
         path = Path(newton, known, TOLERANCE)
         try:
             if start is not None and start.field is not field:
@@ -98,7 +99,7 @@ class EquilibriumBlock(GenericSolveBlock):
                  start: State | None, options: SolverOptions) -> None:
         self.model, self.field, self.solution, self.newton = model, field, solution, Newton.of(model, field, options)
         self.stroke, self.load = (x if isinstance(x, fd.Function) else fd.Constant(x) for x in (stroke, load))
-        self.before = start and getattr(start.displacement, "_equilibrium_block", None)
+        self.before = None if start is None else getattr(start.displacement, "_equilibrium_block", None)
         self.linear_solver, self.factored, self.warm = LinearSolver.on(model.constraints, options), False, True
         with stop_annotating():
             self.density = self._density()

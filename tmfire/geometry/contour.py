@@ -71,7 +71,7 @@ def solid_polygons(lattice: Lattice, density: np.ndarray) -> list[shapely.Polygo
     points, values, triangles = conforming(lattice, density, lattice.points)
     if not len(triangles):
         return []
-    filled = Figure().add_subplot().tricontourf(*points.T, triangles, values, levels=[0.5, 2])
+    filled = Figure().add_subplot().tricontourf(points[:, 0], points[:, 1], values, triangles=triangles, levels=[0.5, 2])
     rings = [shapely.LineString(ring) for ring in filled.get_paths()[0].to_polygons(closed_only=True)]
     bodies = shapely.get_parts(shapely.build_area(shapely.node(shapely.MultiLineString(rings))))
     bodies = shapely.remove_repeated_points(bodies, 1e-9 * lattice.domain.size)

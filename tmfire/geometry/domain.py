@@ -134,7 +134,7 @@ class Domain:
     def _markers(self, name: str | int, kind: str, named: dict[str, tuple[int, ...]], label: str) -> tuple[int, ...]:
         plex = self.mesh.topology_dm
         local = plex.getLabelIdIS(label).indices.tolist() if plex.hasLabel(label) else []
-        known = {marker for marker in self.comm.allreduce([m for m in local if plex.getStratumSize(label, m)])}
+        known = set(self.comm.allreduce([m for m in local if plex.getStratumSize(label, m)]))
         markers = named.get(name) if isinstance(name, str) else (name,)
         if markers is None or not known.issuperset(markers):
             names = ", ".join(repr(n) for n in sorted(named) if n != name) or "none"

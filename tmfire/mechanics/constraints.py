@@ -33,7 +33,8 @@ class Constraints:
     def __init__(self, domain: Domain, space: fd.FunctionSpace, supports: Sequence[Fixed],
                  drives: Sequence[Drive]) -> None:
         self.domain, self.space = domain, space
-        masks = {item: self._mask(item.boundary, item.components(domain.dim)) for item in [*supports, *drives]}
+        items: list[Fixed | Drive] = [*supports, *drives]
+        masks = {item: self._mask(item.boundary, item.components(domain.dim)) for item in items}
         self.held = np.any([self._mask(None, []), *masks.values()], axis=0)
         self._check_rigid_motions()
         motions = {drive: fd.Function(space).interpolate(drive.motion(domain.dim)) for drive in drives}

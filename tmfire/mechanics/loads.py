@@ -28,7 +28,7 @@ def vector(name: str, value: Any, dim: int) -> Expr:
     if isinstance(value, str):
         value = np.eye(dim)[axis(value.removeprefix("-"), dim)] * (-1 if value.startswith("-") else 1)
     if isinstance(value, Sequence | np.ndarray) and len(value):
-        value = ufl.as_vector([x if isinstance(x, Expr) else fd.Constant(number(name, x)) for x in value])
+        value = ufl.as_vector([x if isinstance(x, ufl.classes.Expr) else fd.Constant(number(name, x)) for x in value])
     if getattr(value, "ufl_shape", None) != (dim,):
         raise InputError(f"{name} must be a vector of {dim} components.")
     return value
@@ -66,13 +66,13 @@ class Drive:
 
     def __post_init__(self) -> None:
         choice("mode", self.mode, ("rigid", "mean", "pointwise"))
-        if self.mode != "pointwise" and any(isinstance(x, Expr) for x in self._entries()):
+        if self.mode != "pointwise" and any(isinstance(x, ufl.classes.Expr) for x in self._entries()):
             raise InputError(f'A {self.mode} drive takes numbers as its direction. For UFL, use mode="pointwise".')
-        if all(x is None or (not isinstance(x, Expr | str) and x == 0) for x in self._entries()):
+        if all(x is None or (not isinstance(x, (ufl.classes.Expr, str)) and x == 0) for x in self._entries()):
             raise InputError("A drive's direction must not be zero. To hold a boundary, use Fixed.")
 
     def _entries(self) -> list[Any]:
-        return list(self.direction) if isinstance(self.direction, Sequence | np.ndarray | Expr) else [self.direction]
+        return list(self.direction) if isinstance(self.direction, Sequence | np.ndarray | ufl.classes.Expr) else [self.direction]
 
     def motion(self, dim: int) -> Expr:
         """The displacement per unit stroke."""
@@ -127,7 +127,7 @@ def moved(item: Any, old: Domain, new: Domain, rename: Callable[[Any], Any]) -> 
     """A support, drive or force for another mesh: its UFL gets that mesh's coordinates."""
 
     def carry(value: Any) -> Any:
-        if isinstance(value, Expr):
+        if isinstance(value, ufl.classes.Expr):
             return ufl.replace(value, {fd.SpatialCoordinate(old.mesh): fd.SpatialCoordinate(new.mesh)})
         return [carry(x) for x in value] if isinstance(value, list | tuple) else value
 

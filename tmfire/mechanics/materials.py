@@ -1,7 +1,7 @@
 """Materials. A material is any function from the 3×3 deformation gradient to a UFL energy density."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import ufl
 from ufl import det, inner, ln
@@ -9,7 +9,7 @@ from ufl import det, inner, ln
 from ..errors import InputError, choice
 from ..schedule import parameter
 
-Expr = ufl.core.expr.Expr
+Expr: TypeAlias = ufl.core.expr.Expr
 Material = Callable[[Expr], Expr]
 
 

@@ -6,7 +6,7 @@ iterated on, and each control point needs one factorization of K = ∂R/∂u.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import firedrake as fd
 import numpy as np
@@ -21,7 +21,7 @@ from ..analysis.state import State
 from .objectives import Integral, InterfaceWidth
 from .problem import Problem
 
-Vec = PETSc.Vec
+Vec: TypeAlias = PETSc.Vec
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class _Terms:
         self.is_reaction = np.array([term.form is State.reaction for term in terms], dtype=bool)
         self.kernels: dict[int, dict[str, Kernel]] = {}
         u, chi = state.displacement, state.field
-        for k in np.flatnonzero(~self.is_reaction):
+        for k in np.flatnonzero(~self.is_reaction).tolist():
             form = problem.form(terms[k], state)
             by = {"I": (), "u": (u,), "chi": (chi,), "A": (u, u), "D": (u, chi), "M": (chi, chi)}
             kernels = {name: _derivative(form, *xs) for name, xs in by.items()}
@@ -132,7 +132,7 @@ class ControlPoint:
     def follow(self, dchi: Vec, affine: bool) -> tuple[Vec, Vec, np.ndarray, Vec]:
         """δu, δλ and δσ that follow δχ, and the design gradient's change. If `affine`, they also undo the residuals."""
         B, A, D, M = (self.blocks[name] for name in "BADM")
-        reactions = np.flatnonzero(self.terms.is_reaction)
+        reactions = np.flatnonzero(self.terms.is_reaction).tolist()
         I_u = {**self.I_u, **dict.fromkeys(reactions, self.force_u)}
         I_chi = {**self.I_chi, **dict.fromkeys(reactions, self.force_chi)}
         du = -self.linear.solve(B * dchi + self.r if affine else B * dchi)
@@ -165,7 +165,11 @@ class CoupledSystem:
         self.damping = Kernel((x * y + fd.Constant(length**2) * inner(grad(x), grad(y))) * model.design_dx)()
         self.riesz, self.preconditioner = LinearSolver(options, problem.held), LinearSolver(options, problem.held)
         self.riesz.factor(self.damping)
-        self.cg_iterations = 0
+
+    @property
+    def owners(self) -> list[Any]:
+        """Whatever has `terms` and their `integrals`, in the order of σ."""
+        return [*self.points, self]
 
     def evaluate(self, x: Unknowns, slacks: list[Any] | None = None, linearize: bool = False) -> None:
         store(self.shared.chi, x.chi)
@@ -196,10 +200,10 @@ class CoupledSystem:
 
     def with_adjoints(self, chi: Vec, mu: float, u: list[Vec]) -> Unknowns:
         """Complete equilibrium states with their adjoints."""
-        groups = [point.terms for point in self.points] + [self.terms]
+        groups = [owner.terms for owner in self.owners]
         x = Unknowns(chi, mu, u, [0 * v for v in u], [np.zeros(len(group.terms)) for group in groups])
         self.evaluate(x, linearize=True)
-        sigma = [group.multipliers(owner.integrals) for group, owner in zip(groups, [*self.points, self], strict=True)]
+        sigma = [group.multipliers(owner.integrals) for group, owner in zip(groups, self.owners, strict=True)]
         self.evaluate(x := Unknowns(chi, mu, u, x.adjoint, sigma))
         x = Unknowns(chi, mu, u, [-point.linear.solve(point.L_u, transpose=True) for point in self.points], sigma)
         self.evaluate(x)
@@ -229,7 +233,6 @@ class CoupledSystem:
             if size <= tolerance**2 * first:
                 break
             direction, Sp = self._follow(x, p, dt, affine=False)
-            self.cg_iterations += 1
             if not (curvature := p.dot(Sp)) > 0:
                 raise Breakdown("the damped problem is not convex")
             step, r = step.plus(size / curvature, direction), r - (size / curvature) * Sp

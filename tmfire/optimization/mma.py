@@ -51,7 +51,8 @@ class MMA:
         problem.set_update(indices[0])
         variables, recording = _Variables(problem, design, options), Recording(problem, design, options)
         subproblem, move = _Subproblem(variables.start, *variables.bounds), self.move
-        change, solves, recent = 0.0, 1 + int(memory["solves"] if memory else 0), []
+        change, solves = 0.0, 1 + int(memory["solves"] if memory else 0)
+        recent: list[float] = []
         for index in indices:
             value, constraints = recording.value(problem.objective), _constraints(problem)
             limits = np.array([factor * (recording.value(part) - bound) for part, factor, bound in constraints])

@@ -22,10 +22,12 @@ from .coupled import CoupledSystem, Unknowns
 from .problem import Problem
 from .records import Update, audit, scores
 
-OPT = dict(v=0, limit=7, grow=5, tol=1e-2, cg=3e-2, predict=1, cut=3, chord=0.15, collapse=0.02, most=2.0, up=1.5)
-
-#: How far χ moves in a first step, and in the leap over a limit point.
-FIRST_MOVE = 0.2
+#: The most that χ moves in a first step; and in a step beyond which Δt does not grow.
+FIRST_MOVE, LONG_MOVE = 0.2, 2.0
+#: If Newton's method fails for a step that would move χ less than this, the branch of equilibria ends here.
+COLLAPSE = 2e-3
+#: Newton's method stops at a correction of this size, reuses its matrices below the next, and has so many tries.
+CONVERGED, CLOSE, ITERATION_LIMIT = 1e-2, 0.15, 7
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ class _Flow:
         self.newton = Newton.of(self.model, self.system.shared.chi, options)
         self.velocity: Unknowns | None = None
         self._recorded: tuple[Unknowns, Update] | None = None
-        self.dt, self.scale, self.iterations, self.leaps = 0.0, 0.0, 0, 0
+        self.dt, self.reach, self.scale, self.iterations, self.leaps = 0.0, 10 * COLLAPSE, 0.0, 0, 0
 
     def begin(self, design: fd.Function) -> None:
         self.x = self._with_adjoints(vector(design), 0.0, self._states(vector(design), None))
@@ -102,18 +104,18 @@ class _Flow:
             try:
                 x, iterations = self._implicit_step(limit, predict=attempt < 2)
                 break
-            except Breakdown as e:
-                if OPT["v"]: print("   fail", e)
-                self.dt, share = self.dt / OPT["cut"], share / OPT["cut"]
+            except Breakdown:
+                self.dt, share = self.dt / 3, share / 3
             if self.velocity is not None:
                 speed = peak(self.velocity.chi)
-            if attempt >= 8 or (attempt and self.dt * speed < OPT["collapse"]):
+            if attempt >= 8 or (attempt and self.dt * speed < COLLAPSE):
                 self._leap()
                 return
         change = x.plus(-1, self.x)
         self.x, self.velocity = x, change.plus(1 / self.dt - 1, change)
-        if iterations <= OPT["grow"] and not attempt:
-            self.dt *= min(2 if iterations < OPT["grow"] else OPT["up"], max(1, OPT["most"] / max(peak(change.chi), 1e-300)))
+        self.reach = 10 * COLLAPSE if peak(change.chi) > self.reach else self.reach
+        if iterations <= 5 and not attempt:
+            self.dt *= min(2 if iterations < 5 else 1.5, max(1, LONG_MOVE / max(peak(change.chi), 1e-300)))
 
     def from_rest(self) -> None:
         """Take the states that loading from rest gives, if they are other ones."""
@@ -131,7 +133,7 @@ class _Flow:
         system.evaluate(self.x)
         self.volume = system.volume
         self.feasible = self.volume <= float(self.problem.volume_fraction) * (1 + 1e-4)
-        owners = [*system.points, system]
+        owners = system.owners
         numbers = scores(model, [term for owner in owners for term in owner.terms.terms],
                          np.concatenate([owner.integrals for owner in owners]).tolist())
         self.scale = self.scale or abs(numbers["objective"])
@@ -150,26 +152,25 @@ class _Flow:
     def _implicit_step(self, limit: float, predict: bool) -> tuple[Unknowns, int]:
         ratio, x = self.newton.volume_ratio, self.x
         thetas = [ratio(u)[0] for u in x.u]
-        if predict and self.velocity is not None and OPT["predict"]:
-            t = OPT["predict"] * self.dt
-            thetas = [positive_update(theta, t * ratio(u, du)[1])
+        if predict and self.velocity is not None:
+            thetas = [positive_update(theta, self.dt * ratio(u, du)[1])
                       for theta, u, du in zip(thetas, x.u, self.velocity.u, strict=True)]
-            x = x.plus(t, self.velocity)
+            x = x.plus(self.dt, self.velocity)
         size = before = math.inf
-        for iteration in range(1, OPT["limit"] + 1):
+        for iteration in range(1, ITERATION_LIMIT + 1):
             self.iterations += 1
-            fresh = size > OPT["chord"]
+            fresh = size > CLOSE
             Js = [ratio(u)[0] for u in x.u]
             self.system.evaluate(x, [theta - J for theta, J in zip(thetas, Js, strict=True)], linearize=fresh)
-            step = self.system.step(x, self.x.chi, self.dt, limit, OPT["cg"], fresh)
+            step = self.system.step(x, self.x.chi, self.dt, limit, 3e-2, fresh)
             changes = [J + ratio(u, du)[1] - theta for J, u, du, theta in zip(Js, x.u, step.u, thetas, strict=True)]
             strain = largest(self.newton.comm, np.abs(np.concatenate(changes) / np.concatenate(thetas)))
+            # One measure for all: a change of 1 in χ counts as 2 % of the domain in u.
             size = max(peak(step.chi), 50 * max(map(peak, step.u)) / self.model.domain.size, 0.3 * min(strain, 3))
-            if OPT["v"]: print(f"    it {iteration} {fresh} dt {self.dt:.3g} chi {peak(step.chi):.1e} u {max(map(peak, step.u)):.1e} xi {strain:.1e} minθ {thetas[-1].min():.1e} cg {self.system.cg_iterations}")
             if size > 20 or (iteration > 2 and size > 1.5 * before):
                 break
             x, thetas, before = x.plus(1, step), list(map(positive_update, thetas, changes)), size
-            if size < OPT["tol"]:
+            if size < CONVERGED:
                 self._check(x)
                 return x, iteration
         raise Breakdown("Newton's method does not converge")
@@ -187,7 +188,9 @@ class _Flow:
         self.system.evaluate(self.x)
         direction = self._descent() if self.velocity is None else self.velocity.chi
         direction = direction / max(peak(direction), 1e-300)
-        for move in FIRST_MOVE, 4 * FIRST_MOVE, -FIRST_MOVE:
+        # Leaps that follow each other grow, until the design is clear of the place.
+        reach, self.reach = self.reach, min(3 * self.reach, 1.0)
+        for move in reach, 4 * reach, -reach:
             try:
                 chi = self._within_volume(self.x.chi + move * direction)
                 self._restart(self._with_adjoints(chi, self.x.mu, self._states(chi, self.x.u)))
@@ -248,7 +251,7 @@ class _Flow:
         return descent
 
     def _memory(self) -> dict[str, Any]:
-        memory: dict[str, Any] = {"counters": np.array([self.dt, self.scale, self.iterations, self.leaps])}
+        memory: dict[str, Any] = {"counters": np.array([self.dt, self.reach, self.scale, self.iterations, self.leaps])}
         for name, x in ("x", self.x), ("velocity", self.velocity):
             if x is not None:
                 memory |= {f"{name}_chi": store(fd.Function(self.model.design_space), x.chi), f"{name}_mu": x.mu}
@@ -265,5 +268,5 @@ class _Flow:
                             [memory[f"{name}_sigma_{j}"] for j in range(len(points) + 1)])
 
         self.x, self.velocity = unknowns("x"), unknowns("velocity") if "velocity_chi" in memory else None
-        self.dt, self.scale, iterations, leaps = memory["counters"].tolist()
+        self.dt, self.reach, self.scale, iterations, leaps = memory["counters"].tolist()
         self.iterations, self.leaps = int(iterations), int(leaps)

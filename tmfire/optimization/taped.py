@@ -26,7 +26,7 @@ class Recording:
         with pyadjoint.stop_annotating():
             model.field(design)
             self.design = design.copy(deepcopy=True)
-        with self._taping():
+        with _taping(self.tape):
             self.control = Control(self.design, riesz_map="L2")
             field = model.field(self.design)
             self._states: list[State] = []
@@ -38,21 +38,17 @@ class Recording:
             self.integrals: dict[Integral, Any] = {
                 term: fd.assemble(problem.form(term, at[problem.level(term)] if term.needs_state else self._states[0]))
                 for term in [*problem.terms, problem.volume]}
-        self._blocks = len(self.tape.get_blocks())
         self._replay = RecoveringFunctional(self.integrals[problem.volume], self.control, tape=self.tape)
 
     def functional(self, objective: Objective) -> ReducedFunctional:
-        """An objective made of the recorded terms, at the weights that they have now.
-
-        It replaces the one made before, so that the tape does not grow as weights change.
-        """
-        del self.tape.get_blocks()[self._blocks:]
-        with self._taping():
+        """An objective made of the recorded terms, at the weights that they have now."""
+        tape = self.tape.copy()  # it shares the solves, and the recording does not grow as weights change
+        with _taping(tape):
             value = sum(term.value(self.integrals[term], self.problem.model) for term in objective.terms)
         with pyadjoint.stop_annotating():
-            for block in self.tape.get_blocks()[self._blocks:]:  # they were taped with the first design's integrals
+            for block in tape.get_blocks()[len(self.tape.get_blocks()):]:  # taped with the first design's integrals
                 block.recompute()
-        return RecoveringFunctional(value, self.control, tape=self.tape)
+        return RecoveringFunctional(value, self.control, tape=tape)
 
     def evaluate(self, design: fd.Function) -> None:
         """Replay the tape at `design`."""
@@ -85,16 +81,17 @@ class Recording:
         return [replace(state, design=design, field=field, displacement=_taped(state.displacement))
                 for state in self._states]
 
-    @contextmanager
-    def _taping(self) -> Iterator[None]:
-        was_on = pyadjoint.annotate_tape()
-        with pyadjoint.set_working_tape(self.tape):
-            pyadjoint.continue_annotation()
-            try:
-                yield
-            finally:
-                if not was_on:
-                    pyadjoint.pause_annotation()
+
+@contextmanager
+def _taping(tape: Tape) -> Iterator[None]:
+    was_on = pyadjoint.annotate_tape()
+    with pyadjoint.set_working_tape(tape):
+        pyadjoint.continue_annotation()
+        try:
+            yield
+        finally:
+            if not was_on:
+                pyadjoint.pause_annotation()
 
 
 class RecoveringFunctional(ReducedFunctional):

@@ -9,9 +9,10 @@ import numpy as np
 from firedrake.petsc import PETSc
 from scipy.spatial import cKDTree
 
-from ..analysis.assembly import peak
+from ..analysis.assembly import Kernel, peak
 from ..analysis.linear import Breakdown, LinearSolver, SolverOptions
 from ..analysis.newton import TOLERANCE, Iterate, Level, Newton
+from ..mechanics.materials import deformation_gradient, energy_density
 from ..mechanics.model import Model
 from ..parallel import gather
 
@@ -32,7 +33,7 @@ def _frame(z: np.ndarray, s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
 def _gap(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The signed distance, its gradient in z, and the foot s. It is analytic, so a complex step differentiates it."""
     s = np.zeros(len(z), dtype=z.dtype)
-    for _ in range(12):
+    for _ in range(8):
         offset, tangent, normal = _frame(z, s)
         s = s + (offset * tangent).sum(axis=1) / (tangent * tangent).sum(axis=1)
         s = np.where(np.abs(s.real) > 3, 3 * np.sign(s.real), s)
@@ -58,18 +59,22 @@ class Surface:
         self.nodes, numbers = np.unique(edges, return_inverse=True)
         self.edges, self.rest = numbers.reshape(-1, 3), everywhere[self.nodes]
         lengths = np.linalg.norm(self.rest[self.edges[:, 2]] - self.rest[self.edges[:, 0]], axis=1)
-        self.reach, self.size = lengths.max(), np.zeros(len(self.nodes))
+        self.reach, self.size = float(lengths.max()), np.zeros(len(self.nodes))
         self.size[self.edges] = lengths[:, None]
 
     def positions(self, u: PETSc.Vec) -> np.ndarray:
         return self.rest + gather(self.comm, u.array_r).reshape(-1, 2)[self.nodes]
 
-    def pairs(self, x: np.ndarray) -> np.ndarray:
-        """Rows of a node and the three nodes of the edge that it faces."""
+    def pairs(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of a node and the three nodes of the edge that it faces; and their gaps."""
         near = cKDTree(x[self.edges[:, 1]]).query_ball_point(x, 2 * self.reach)
         node = np.repeat(np.arange(len(x)), [len(edges) for edges in near])
         rows = np.column_stack([node, self.edges[np.concatenate(near).astype(int)]])
         rows = rows[(rows[:, 1:] != rows[:, :1]).all(axis=1)]
+        sides = x[self.edges[:, 2]] - x[self.edges[:, 0]]
+        along = np.zeros_like(x)
+        np.add.at(along, self.edges, (sides / np.linalg.norm(sides, axis=1, keepdims=True))[:, None])
+        rows = rows[(along[rows[:, 0]] * along[rows[:, 2]]).sum(axis=1) < 0]  # surfaces that face run opposite ways
         gap, _, s = _gap(x[rows])
         # A node that lay behind the edge at rest, and has not come much nearer, is on the same member's other side.
         offset, _, normal = _frame(self.rest[rows], np.clip(s, -1, 1))
@@ -79,66 +84,83 @@ class Surface:
         order = order[~own[order]]
         nearest = order[np.unique(rows[order, 0], return_index=True)[1]]
         # Beside the edge's end, the node is passing a corner and does not face it.
-        return rows[nearest[(np.abs(s[nearest]) < 1.05) & (distance[nearest] < 2 * self.reach)]]
+        facing = nearest[(np.abs(s[nearest]) < 1.05) & (distance[nearest] < 2 * self.reach)]
+        return rows[facing], gap[facing]
 
 
 class ContactNewton(Newton):
-    """Newton's method on the augmented Lagrangian, with Uzawa's update of the multipliers."""
+    """Newton's method with a line search on the augmented Lagrangian, and Uzawa's update of the multipliers."""
+
+    easy = 25
 
     def __init__(self, model: Model, design_space: fd.FunctionSpace, options: SolverOptions) -> None:
         super().__init__(model, design_space, options)
         self.options, self.surface = options, Surface(model)
         self.penalty = 2 * model.shear  # force on a node per depth, about the stiffness of the cell behind it
-        self.multipliers = np.zeros(len(self.surface.nodes))
+        self.multipliers: np.ndarray = np.zeros(len(self.surface.nodes))
+        self._energy = Kernel(energy_density(model.material, deformation_gradient(self.u)) * model.dx
+                              - model.external_work(self.field, self.load * self.u))
 
     def solve(self, guess: Iterate, level: Level, tolerance: float = TOLERANCE, viscosity: float = 0.0) -> Iterate:
         u, stroke, multipliers = guess.u, level.stroke - guess.level.stroke, self.multipliers
         damping = viscosity * self._damping() if viscosity else None
-        for _ in range(60):
-            K = self.tangent(level, u).copy()
-            r = self._residual()
-            forces, gaps = self._add_contact(u, multipliers, r, K)
-            if damping is not None:
-                K.axpy(1, damping)
-                r += damping * (u - guess.u)
-            linear = LinearSolver.on(self.model.constraints, self.options)  # the pattern changes as surfaces slide
-            linear.factor(K)
-            du = stroke * self.lift - linear.solve(r + stroke * (K * self.lift))
+
+        def merit(u: PETSc.Vec) -> float:
+            self._set(level, u, 0.0, 0.0)
+            viscous = 0 if damping is None else (u - guess.u).dot(damping * (u - guess.u)) / 2
+            return self._energy() + (self._touching(u, multipliers)[2] ** 2).sum() / (2 * self.penalty) + viscous
+
+        for _ in range(80):
+            for shift in 0, 1e-3, 1e-2, 1e-1, 1:  # far from equilibrium the plain step may point uphill
+                K, r = self.tangent(level, u).copy(), self._residual()
+                self._add_contact(u, multipliers, r, K, curved=not shift)
+                if damping is not None:
+                    K.axpy(1, damping)
+                    r += damping * (u - guess.u)
+                if shift:
+                    K.axpy(shift, self._damping())
+                linear = LinearSolver.on(self.model.constraints, self.options)  # the pattern changes as surfaces slide
+                linear.factor(K)
+                du = stroke * self.lift - linear.solve(r + stroke * (K * self.lift))
+                if stroke or r.dot(du) <= 0:
+                    break
             self.iterations += 1
-            if peak(du) > self.model.domain.size:
-                break
-            u, stroke = u + du, 0.0
-            size = peak(du) / max(peak(u), 1e-9 * self.model.domain.size)
+            size, length = peak(du) / max(peak(u + du), 1e-9 * self.model.domain.size), 1.0
+            if not stroke and size > tolerance:
+                before, length = merit(u), min(1.0, self.surface.reach / peak(du))
+                while not merit(u + length * du) < before and length * size > max(tolerance / 2, 1e-8):
+                    length /= 2
+                # A node may come to rest in the slight kink between two edges, where the step never vanishes.
+                if abs(r.dot(du)) < 1e-3 * abs(before):
+                    size *= length
+            u, stroke = u + length * du, 0.0
             if size < 1e-4:
-                forces, gaps = self._add_contact(u, multipliers, None, None)
-                if size < tolerance and (np.abs(gaps) < 1e-3 * self.surface.size)[forces > 0].all():
-                    self.multipliers = forces
+                rows, gaps, forces = self._touching(u, multipliers)
+                multipliers = np.bincount(rows[:, 0], forces, len(multipliers))
+                if size < tolerance and (np.abs(gaps) < 1e-3 * self.surface.size[rows[:, 0]]).all():
+                    self.multipliers = multipliers
                     return self.at(level, u)
-                multipliers = forces
         raise Breakdown("Newton's method does not converge")
 
-    def _add_contact(self, u: PETSc.Vec, multipliers: np.ndarray, r: PETSc.Vec | None,
-                     K: PETSc.Mat | None) -> tuple[np.ndarray, np.ndarray]:
-        """Each surface node's contact force and gap. Their virtual work goes into `r` and `K`, if given."""
-        x = self.surface.positions(u)
-        rows = self.surface.pairs(x)
-        forces, gaps = np.zeros((2, len(x)))
-        gaps[rows[:, 0]] = _gap(x[rows])[0]
-        forces[rows[:, 0]] = np.maximum(multipliers - self.penalty * gaps, 0)[rows[:, 0]]
-        if r is None or K is None:
-            return forces, gaps
-        rows = rows[forces[rows[:, 0]] > 0][self.comm.rank::self.comm.size]
-        z, force = x[rows], forces[rows[:, 0]]
+    def _touching(self, u: PETSc.Vec, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The pairs that carry a force, their gaps and their forces."""
+        rows, gaps = self.surface.pairs(self.surface.positions(u))
+        forces = multipliers[rows[:, 0]] - self.penalty * gaps
+        return rows[forces > 0], gaps[forces > 0], forces[forces > 0]
+
+    def _add_contact(self, u: PETSc.Vec, multipliers: np.ndarray, r: PETSc.Vec, K: PETSc.Mat, curved: bool) -> None:
+        rows, _, force = (values[self.comm.rank::self.comm.size] for values in self._touching(u, multipliers))
+        z = self.surface.positions(u)[rows]
         gradient = _gap(z)[1]
-        curvature = np.stack([_gap(z + 1e-30j * step.reshape(4, 2))[1].imag / 1e-30 for step in np.eye(8)], axis=2)
-        blocks = self.penalty * gradient[:, :, None] * gradient[:, None] - force[:, None, None] * curvature
+        blocks = self.penalty * gradient[:, :, None] * gradient[:, None]
+        if curved:
+            blocks -= force[:, None, None] * np.stack(
+                [_gap(z + 1e-30j * step.reshape(4, 2))[1].imag / 1e-30 for step in np.eye(8)], axis=2)
         dofs = (2 * self.surface.nodes[rows][:, :, None] + [0, 1]).reshape(-1, 8).astype(PETSc.IntType)
-        K.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATION_ERR, False)
-        K.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-        K.setOption(PETSc.Mat.Option.UNUSED_NONZERO_LOCATION_ERR, False)
+        for option in "NEW_NONZERO_LOCATION_ERR", "NEW_NONZERO_ALLOCATION_ERR", "UNUSED_NONZERO_LOCATION_ERR":
+            K.setOption(getattr(PETSc.Mat.Option, option), False)
         for index, push, block in zip(dofs, force[:, None] * gradient, blocks, strict=True):
             r.setValues(index, -push, addv=True)
             K.setValues(index, index, block, addv=True)
         r.assemble()
         K.assemble()
-        return forces, gaps

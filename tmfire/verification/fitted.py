@@ -16,8 +16,8 @@ from ..geometry.meshing import from_cells
 from ..parallel import on_root
 from .part import facets
 
-#: The outline keeps a corner where it turns by more than this, and is smoothed elsewhere.
-CORNER = np.radians(50)
+#: The outline keeps a corner where a straight run turns by more than this. Elsewhere it is smoothed.
+CORNER = np.radians(25)
 
 
 @no_annotations
@@ -48,7 +48,8 @@ def _mesh(bodies: shapely.MultiPolygon, lines: dict[str, Any], size: float,
         for name, curves in groups.items():
             if curves:
                 gmsh.model.addPhysicalGroup(1, curves, name=name)
-        options = {"MeshSizeMax": size, "MeshSizeMin": size / 3, "MeshSizeFromCurvature": 16, "ElementOrder": 2}
+        options = {"MeshSizeMax": size, "MeshSizeMin": size / 3, "MeshSizeFromCurvature": 16, "ElementOrder": 2,
+                   "LcIntegrationPrecision": 1e-3}  # the default takes a minute over the splines
         for option, value in options.items():
             gmsh.option.setNumber(f"Mesh.{option}", value)
         try:
@@ -71,7 +72,7 @@ def _loop(geo: Any, ring: np.ndarray, lines: dict[str, Any], groups: dict[str, l
     heading = np.arctan2(along[:, 1], along[:, 0])
     turn = np.abs((heading - np.roll(heading, 1) + np.pi) % (2 * np.pi) - np.pi)
     breaks: list[int] = np.flatnonzero((named != np.roll(named, 1, axis=0)).any(axis=1)).tolist()
-    for corner in np.flatnonzero(turn > CORNER):
+    for corner in np.flatnonzero((turn > CORNER) & (np.minimum(np.roll(turn, 1), np.roll(turn, -1)) < 1e-6)):
         if all(np.linalg.norm(ring[corner] - ring[k]) > size / 4 for k in breaks):
             breaks.append(int(corner))
     breaks = sorted(breaks if len(breaks) >= 2 else {(k + sum(breaks)) % len(ring) for k in (0, len(ring) // 2)})

@@ -1,0 +1,12 @@
+project = "tmfire"
+author = "The tmfire developers"
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.mathjax"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 2
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+default_role = "code"
+exclude_patterns = ["_build"]
+html_theme = "furo"
+html_title = "tmfire"

@@ -1,0 +1,105 @@
+import errno
+from pathlib import Path
+
+import firedrake as fd
+import numpy as np
+import pytest
+from cases import optimize, shared_folder, small_problem, tongs
+
+import tmfire as tm
+from tmfire import drivers
+
+
+@pytest.fixture(autouse=True)
+def no_pictures(monkeypatch):
+    monkeypatch.setattr(drivers, "_draw", lambda *_: None)
+
+
+def interrupt_at(index):
+    seen = []
+
+    def callback(update):
+        seen.append(update)
+        if len(seen) > index:
+            raise KeyboardInterrupt
+
+    return callback
+
+
+def assert_same_history(a, b):
+    for name in a.keys() - {"seconds"}:
+        assert a[name] == pytest.approx(b[name], rel=1e-6), name
+
+
+@pytest.mark.parallel([1, 2])
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path):
+    folder = shared_folder(tmp_path)
+    unbroken = optimize(*small_problem(comm=fd.COMM_SELF), updates=6)
+    with pytest.raises(KeyboardInterrupt):
+        optimize(*small_problem(), updates=6, output=folder, callback=interrupt_at(3))
+    assert_same_history(optimize(*small_problem(), updates=6, output=folder, resume=True).history, unbroken.history)
+    assert np.genfromtxt(folder / "history.csv", delimiter=",", names=True)["update"].tolist() == list(range(7))
+    problem, _ = small_problem(comm=fd.COMM_SELF)  # on one rank, whatever wrote it
+    stored = tm.load_design(folder, problem.model)
+    assert stored.dat.data_ro == pytest.approx(unbroken.design.dat.data_ro, abs=1e-5)
+
+
+def test_mma_goes_on_from_its_last_design(tmp_path):
+    first = optimize(*small_problem(), tm.MMA(), updates=4, output=tmp_path).history
+    second = optimize(*small_problem(), tm.MMA(), updates=8, output=tmp_path, resume=True).history
+    assert second["objective"][:5] == pytest.approx(first["objective"])
+    assert second["objective"][-1] < first["objective"][-1]
+
+
+def test_a_full_disk_leaves_the_last_checkpoint(tmp_path, monkeypatch):
+    problem, design = small_problem()
+    kept = optimize(problem, design, updates=1, output=tmp_path).design
+
+    def fill(path, **_):
+        Path(path).write_bytes(b"PK")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(np, "savez", fill)
+    with pytest.raises(OSError, match="No space"):
+        optimize(problem, design, updates=3, output=tmp_path, resume=True)
+    assert tm.load_design(tmp_path, problem.model).dat.data_ro.tolist() == kept.dat.data_ro.tolist()
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["checkpoint.npz", "history.csv"]
+
+
+def test_refusals(tmp_path):
+    problem, design = small_problem()
+    optimize(problem, design, updates=0, output=tmp_path)
+    with pytest.raises(tm.InputError, match="holds results already"):
+        optimize(problem, design, output=tmp_path)
+    for change, name in [({"target": 0.03}, "objective"), ({"volume_fraction": 0.6}, "volume fraction"),
+                         ({"material": tm.NeoHookean(bulk=2, shear=1)}, "material")]:
+        with pytest.raises(tm.InputError, match=f"checkpoint.npz is from another problem.*{name}"):
+            optimize(*small_problem(**change), output=tmp_path, resume=True)
+    with pytest.raises(tm.InputError, match="another mesh"):
+        tm.load_design(tmp_path, tongs(n=2)[0])
+    file = tmp_path / "checkpoint.npz"
+    whole = file.read_bytes()
+    for damaged in b"", whole[:len(whole) // 2], whole[:400] + b"\xff" * 8 + whole[408:]:
+        file.write_bytes(damaged)
+        with pytest.raises(tm.InputError, match="checkpoint.npz is damaged"):
+            optimize(problem, design, output=tmp_path, resume=True)
+
+
+def test_a_layout_is_stored_as_it_is(tmp_path):
+    model, _ = tongs()
+    layout = tm.layout(model, tm.Disc((0.3, 0.3), 0.2))
+    tm.save_design(tmp_path / "disc.npz", model, layout)
+    assert tm.load_design(tmp_path / "disc.npz", model).dat.data_ro.tolist() == layout.dat.data_ro.tolist()
+
+
+def test_format_1_still_opens(tmp_path):
+    """The file holds `small_problem` at update 2. Never write it again: it stands for what users have stored."""
+    (tmp_path / "checkpoint.npz").write_bytes(Path(__file__).with_name("format-1.npz").read_bytes())
+    with np.load(tmp_path / "checkpoint.npz") as stored:
+        nodes, values = stored["nodes/nodal"], stored["design"]
+    problem, design = small_problem()
+    loaded = tm.load_design(tmp_path, problem.model)
+    assert fd.PointEvaluator(problem.model.domain.mesh, nodes).evaluate(loaded) == pytest.approx(values)
+    history = optimize(problem, design, updates=5, output=tmp_path, resume=True).history
+    assert history["update"].tolist() == list(range(6))
+    assert history["objective"][5] < history["objective"][3]

@@ -1,0 +1,92 @@
+"""Bad input is refused at once, with its cause."""
+
+import firedrake as fd
+import numpy as np
+import pytest
+from cases import optimize, small_problem, tongs
+
+import tmfire as tm
+
+RUBBER = tm.NeoHookean(bulk=1, shear=1)
+PUSH = tm.Reaction(0.1, target=0)
+
+
+def square(**options):
+    return tm.rectangle((1, 1), (4, 4), simplices=True, **options)
+
+
+def model(supports=None, drive=None, **options):
+    return tm.Model(square(), RUBBER, tm.Fixed("left") if supports is None else supports,
+                    drive or tm.Drive("right", "x"), **{"element": "P1", **options})
+
+
+def solve(design):
+    block = model()
+    return tm.solve(block, design(block), 0.1)
+
+
+def run(objective, **options):
+    block = model(**options)
+    return optimize(tm.Problem(block, objective), tm.design(block))
+
+
+CASES = {
+    "selects nothing": lambda: square(boundaries={"a": tm.Box(x=2)}),
+    "falls between mesh nodes": lambda: square(boundaries={"a": tm.Box(x=0, y=(0.3, 0.45))}),
+    "covers only a part": lambda: square(boundaries={"a": tm.Box(x=0, y=(0.25, 0.6))}),
+    "no cell has its centre": lambda: square(regions={"a": tm.Disc((5, 5), 1)}),
+    "between its nodes": lambda: tm.design(model(), void=tm.Disc((0.1, 0.1), 0.01)),
+    "GB of memory": lambda: tm.cuboid((1, 1, 1), (10**4,) * 3),
+    "whole number": lambda: tm.rectangle((1, 1), (2.5, 2)),
+    "free to move along y": lambda: model(tm.Fixed("left", "x")),
+    "lacks a support": lambda: model([], tm.Drive("right", "x", "mean")),
+    "contradicts": lambda: model([tm.Fixed("left"), tm.Fixed("top")]),
+    "it cannot move": lambda: model(tm.Fixed("right"), tm.Drive("right", "x", "mean")),
+    "An axis in 2D": lambda: model(tm.Fixed("left", "z")),
+    "shear must be above 0": lambda: tm.NeoHookean(bulk=1, shear=-1),
+    "poisson must be above -1 and below 0.5": lambda: tm.NeoHookean(young=1, poisson=0.5),
+    "bulk must be finite": lambda: tm.NeoHookean(bulk=np.nan, shear=1),
+    "either bulk and shear": lambda: tm.NeoHookean(bulk=1, poisson=0.3),
+    "not stable at rest": lambda: tm.Model(square(), lambda F: -RUBBER(F), tm.Fixed("left")),
+    "under stress at rest": lambda: tm.Model(square(), lambda F: fd.inner(F, F), tm.Fixed("left")),
+    "contrast must be above 0": lambda: tm.ThirdMedium(contrast=0),
+    "stroke must be finite": lambda: tm.Reaction(np.inf),
+    "traction must be finite": lambda: model(loads=tm.Traction("top", (0, np.nan))),
+    "lies outside the mesh": lambda: model(loads=tm.PointForce((2, 2), (0, 1))),
+    "cannot see P1": lambda: model(medium=tm.ThirdMedium.paper()),
+    "element, on a mesh of triangle": lambda: model(element="Q8"),
+    "volume_fraction must be above 0 and at most 1": lambda: tm.Problem(model(), PUSH, 1.5),
+    "beyond the fixed solid": lambda: tm.Problem(model(), PUSH, 0.2, solid=tm.Box(x=(0, 0.5))),
+    "narrower than the mesh": lambda: tm.Problem(model(), PUSH + tm.InterfaceWidth(0.1)),
+    "another mesh": lambda: solve(lambda _: tm.design(model())),
+    "NaN or infinite": lambda: solve(lambda block: tm.design(block).assign(np.nan)),
+    "has no loads": lambda: tm.Problem(model(), tm.Compliance()),
+    "needs an InterfaceWidth": lambda: run(PUSH),
+    "use method=MMA": lambda: run(PUSH, interpolation=tm.Density(0.3)),
+    "needs a stroke or a load": lambda: run(PUSH + tm.Integral(lambda state: state.displacement[0] * fd.dx)),
+}
+
+
+@pytest.mark.parametrize("message", CASES)
+def test_refusal(message):
+    with pytest.raises(tm.InputError, match=message):
+        CASES[message]()
+
+
+def test_a_uniform_start_gets_a_warning():
+    problem, _ = small_problem()
+    with pytest.warns(UserWarning, match="uniform.*stripe"):
+        optimize(problem, tm.design(problem.model, 0.5), updates=0)
+
+
+def test_a_smooth_start_respects_its_width():
+    block, _ = tongs(n=2)
+    design = tm.design(block, 0.2, void=tm.Box(y=(0.2, 0.4)), width=0.3)
+    slope = fd.Function(block.domain.cells).interpolate(fd.sqrt(fd.grad(design) ** 2))
+    assert slope.dat.data_ro.max() == pytest.approx(8 / 0.3)
+
+
+def test_schedules():
+    geometric, linear = tm.Schedule({10: 1, 20: 100}), tm.Schedule({0: 0, 4: 2})
+    assert [geometric.at(k) for k in (0, 15, 99)] == pytest.approx([1, 10, 100])
+    assert (linear.at(1), float(linear)) == (0.5, 2)

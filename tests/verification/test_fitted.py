@@ -1,0 +1,66 @@
+import firedrake as fd
+import numpy as np
+import pytest
+from c_shape import c_shape
+from cases import optimize, small_problem
+
+import tmfire as tm
+from tmfire.analysis.linear import SolverOptions
+from tmfire.analysis.stepping import load_path
+from tmfire.verification.comparison import fitted_model, fitted_steps
+
+# GetFEM, Lagrange-multiplier contact (benchmarks/getfem_cshape.py), by step of 20.
+LAGRANGE = {10: 1.059164e-4, 12: 1.300189e-4, 13: 1.548899e-4, 14: 1.820492e-4, 16: 2.445042e-4, 18: 3.213859e-4,
+            20: 4.200922e-4}
+
+
+def fitted_curve(model, design, stroke, steps, cell_size=None):
+    part = fitted_model(model, design, cell_size)
+    return tm.Curve(list(fitted_steps(part, load_path(part, stroke, None, steps), SolverOptions())))
+
+
+@pytest.mark.parallel([1, 2])
+def test_the_half_c_follows_getfems_lagrange_multipliers():
+    force = fitted_curve(*c_shape(), stroke=0.5, steps=20).force
+    assert [force[step - 1] for step in LAGRANGE] == pytest.approx(list(LAGRANGE.values()), rel=0.02)
+
+
+def test_hertz():
+    """A cylinder on a block of the same material: the width of the contact, and the peak shear below it."""
+    R, gap = 2.0, 0.06
+    domain = tm.rectangle((1.2, 2), (60, 100))
+    model = tm.Model(domain, tm.NeoHookean(young=1, poisson=0.3), [tm.Fixed("bottom"), tm.Fixed("left", "x")],
+                     tm.Drive("top", "-y"))
+    design = fd.Function(model.design_space)
+    x, y = fd.SpatialCoordinate(domain.mesh)
+    design.interpolate(20 * fd.max_value(1.01 - y, R - fd.sqrt(x**2 + (y - 1.01 - gap - R) ** 2)))
+    state = fitted_curve(model, design, stroke=gap + 0.02, steps=2, cell_size=0.02)[-1]
+
+    force = 2 * state.force  # half of the cylinder is modelled
+    a = np.sqrt(4 * force * R * 2 * (1 - 0.3**2) / np.pi)
+    peak = 2 * force / (np.pi * a)
+    depth = a * np.array([0.3, 0.786, 1.5])
+    mesh = state.model.domain.mesh
+    stress = fd.Function(fd.TensorFunctionSpace(mesh, "DG", 1, shape=(3, 3))).interpolate(state.stress)
+    found = fd.PointEvaluator(mesh, [(1e-4, 1.01 - z) for z in depth]).evaluate(stress)
+    assert -found[:, 1, 1] == pytest.approx(peak / np.sqrt(1 + (depth / a) ** 2), rel=0.04)
+    assert (found[1, 0, 0] - found[1, 1, 1]) / 2 == pytest.approx(0.30 * peak, rel=0.06)
+
+
+def test_the_onset_of_contact_is_where_the_gap_closes():
+    domain = tm.rectangle((1, 1), (10, 10), simplices=True)
+    model = tm.Model(domain, tm.NeoHookean(young=1, poisson=0), tm.Fixed("bottom"), tm.Drive("top", (0, -1)), element="P1")
+    report = tm.verify(model, tm.layout(model, ~tm.Box(y=(0.5, 0.6))), stroke=0.112, steps=14, progress=False)
+    assert report.onset == pytest.approx((0.1, 0.1), rel=0.01)
+    assert report.stiffness == pytest.approx((1 / 0.9, 1 / 0.9), rel=0.05)  # E / length
+    assert report.peak_stress == pytest.approx(0.012 / 0.9, rel=0.15)
+
+
+def test_refinement_keeps_the_contour_and_halves_the_width():
+    coarse = optimize(*small_problem(), updates=4)
+    fine = tm.refine(coarse, updates=0, progress=False)
+    assert fine.problem.model.domain.cells.dim() == 4 * coarse.problem.model.domain.cells.dim()
+    assert float(fine.problem.widths[0]) == pytest.approx(0.05)
+    back = tm.transfer(fine.design, coarse.problem.model)
+    assert (np.sign(back.dat.data_ro) == np.sign(coarse.design.dat.data_ro)).all()
+    assert tm.refine(coarse, updates=4, progress=False).history["objective"][-1] < fine.history["objective"][0]
