@@ -37,6 +37,8 @@ for beam, height, bulk, shear in (CASES[row] for row in rows):
     curve = tm.sweep(model, design, stroke=height, progress=False)
     error, seconds = 100 * (curve.force / exact - 1), time.perf_counter() - began
     corrections = sum(solver.corrections for solver in model.cache.values())  # the one compiled solver
-    print(f"{beam:<6}{height:<8}{bulk:<7}{shear:<7.3g}{max(error, key=abs):<+9.2f}{error[-1]:<+8.2f}"
-          f"{curve.iterations:<12}{corrections:<13}{seconds:<9.1f}{peer.seconds:<8.1f}{seconds / peer.seconds:.1f}",
-          flush=True)
+    print(
+        f"{beam:<6}{height:<8}{bulk:<7}{shear:<7.3g}{max(error, key=abs):<+9.2f}{error[-1]:<+8.2f}"
+        f"{curve.iterations:<12}{corrections:<13}{seconds:<9.1f}{peer.seconds:<8.1f}{seconds / peer.seconds:.1f}",
+        flush=True,
+    )

@@ -71,7 +71,7 @@ def contact_step(A, r):
         return np.stack([nodes[0, k] + u[k], nodes[1, k] + u[k + 1]], axis=-1)
 
     edge = np.argmin(np.linalg.norm(place(face[1::2]) - place(corner), axis=1))
-    ids = np.array([corner, *face[2 * edge:2 * edge + 3]])
+    ids = np.array([corner, *face[2 * edge : 2 * edge + 3]])
     z, dofs = place(ids), first + np.add.outer(ids, [0, 1]).ravel()
     g, dg = gap(z)
     if multiplier - g <= 0:

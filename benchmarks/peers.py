@@ -20,8 +20,9 @@ def measure(command: list[object]) -> Run:
     """Run `command` on one thread, outside the MPI job that importing Firedrake has started."""
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("OMPI_", "PMIX_")) or "ROOT" in k}
     began = time.perf_counter()
-    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True,
-                          env=environment | {"OMP_NUM_THREADS": "1"}) as process:
+    with subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.PIPE, text=True, env=environment | {"OMP_NUM_THREADS": "1"}
+    ) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:

@@ -30,8 +30,16 @@ model, variant, width = coupling_model(args.cells), VARIANTS["paper"], 2.0 * max
 print("stripe  updates  stop          leaps  misfit  rise  seconds")
 for row in args.stripes:
     start = tm.design(model, 0.2, void=tm.Stripe(*STRIPES[row]), width=width)
-    result = tm.optimize(coupling_problem(model, variant, width), start, updates=args.updates, progress=False,
-                         callback=lambda update: papers_misfit(update, variant))
+    result = tm.optimize(
+        coupling_problem(model, variant, width),
+        start,
+        updates=args.updates,
+        progress=False,
+        callback=lambda update: papers_misfit(update, variant),
+    )
     last = {name: column[-1] for name, column in result.history.items()}
-    print(f"{row:<8}{last['update']:<9.0f}{result.reason:<14}{last['leaps']:<7.0f}{last['misfit']:<8.2f}"
-          f"{last['force_3'] / last['force_2']:<6.1f}{last['seconds']:.0f}", flush=True)
+    print(
+        f"{row:<8}{last['update']:<9.0f}{result.reason:<14}{last['leaps']:<7.0f}{last['misfit']:<8.2f}"
+        f"{last['force_3'] / last['force_2']:<6.1f}{last['seconds']:.0f}",
+        flush=True,
+    )

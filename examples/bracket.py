@@ -18,8 +18,12 @@ PAD = tm.Box(x=(L - 6, L), y=(H - 3, H))
 
 def bracket(refine, contact=True):
     """The problem. Without `contact` the slot is cut out of the mesh, so that the arms cannot feel each other."""
-    domain = tm.rectangle((L + BUFFER, H), (22 * refine, 10 * refine), {"pad": tm.Box(x=(L - 6, L), y=H)},
-                          keep=None if contact else ~(SLOT | OUTSIDE))
+    domain = tm.rectangle(
+        (L + BUFFER, H),
+        (22 * refine, 10 * refine),
+        {"pad": tm.Box(x=(L - 6, L), y=H)},
+        keep=None if contact else ~(SLOT | OUTSIDE),
+    )
     model = tm.Model(
         domain,
         tm.NeoHookean(young=10.0, poisson=0.3),
@@ -28,7 +32,7 @@ def bracket(refine, contact=True):
         medium=tm.ThirdMedium.paper(contrast=1e-6, newton="mixed", length=L),
         allow_overlap=not contact,
     )
-    objective = tm.Compliance() + tm.InterfaceWidth(7.5 / refine, weight=1e-3)
+    objective = tm.Compliance() + tm.InterfaceWidth(5 / refine, weight=1e-3)
     solid_area = 0.4 * L * H
     return tm.Problem(model, objective, solid_area / domain.volume, solid=PAD, void=SLOT | OUTSIDE if contact else ())
 
@@ -36,7 +40,7 @@ def bracket(refine, contact=True):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--refine", type=int, default=2, metavar="N", help="cells across the slot")
-    parser.add_argument("--updates", type=int, default=60, metavar="N")
+    parser.add_argument("--updates", type=int, default=90, metavar="N")
     parser.add_argument("--no-contact", action="store_true", help="optimize as if the arms could not touch")
     parser.add_argument("--output", default="out/bracket", metavar="DIR")
     parser.add_argument("--overwrite", action="store_true", help="replace the results in DIR")

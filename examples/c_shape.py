@@ -90,8 +90,10 @@ def main():
         tm.write_vtk(folder / "states.pvd", curve)
     if failure:
         raise failure
-    fd.PETSc.Sys.Print(f"Force {curve.force[-1]:.6e} at stroke {stroke:g}, after {curve.iterations} Newton iterations. "
-                       f"Results are in {folder}.")
+    fd.PETSc.Sys.Print(
+        f"Force {curve.force[-1]:.6e} at stroke {stroke:g}, after {curve.iterations} Newton iterations. "
+        f"Results are in {folder}."
+    )
 
 
 if __name__ == "__main__":

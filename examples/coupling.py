@@ -21,14 +21,15 @@ class Variant(NamedTuple):
     volume_fraction: float
     stripe: list[tuple[float, float]]  # the void that parts wall from slider at the start
     first_weight: float
-    level_weight: float = 0.0
+    level_weight: float
+    updates: int
 
 
 HOOK = [(0, 8), (30, 12), (35, 10), (33, 0)]
 VARIANTS = {
-    "paper": Variant((0.1 * L, 0.15 * L), 0.1, 0.35, HOOK, 3e5, 0.01),
-    "light": Variant((0.1 * L, 0.15 * L), 0.05, 0.2, HOOK, 5e5, 0.04),
-    "reversed": Variant((-0.1 * L, -0.2 * L), -0.1, 0.35, [(0, 4), (24, 26)], 1e4),
+    "paper": Variant((0.1 * L, 0.15 * L), 0.1, 0.35, HOOK, 3e5, 0.01, 100),
+    "light": Variant((0.1 * L, 0.15 * L), 0.05, 0.2, HOOK, 5e5, 0.04, 60),
+    "reversed": Variant((-0.1 * L, -0.2 * L), -0.1, 0.35, [(0, 4), (24, 26)], 1e4, 0, 150),
 }
 
 
@@ -38,10 +39,14 @@ def coupling_model(cells, medium=None, interpolation=None):
     def nearest(share, count):  # boundaries must end on nodes
         return round(share * count + 1e-9) / count
 
-    domain = tm.rectangle((L, H), cells=(nx, ny), boundaries={
-        "wall": tm.Box(x=0, y=(nearest(0.8, ny) * H, max(nearest(0.9, ny), nearest(0.8, ny) + 1 / ny) * H)),
-        "slider": tm.Box(x=(nearest(0.4, nx) * L, nearest(0.6, nx) * L), y=0),
-    })
+    domain = tm.rectangle(
+        (L, H),
+        cells=(nx, ny),
+        boundaries={
+            "wall": tm.Box(x=0, y=(nearest(0.8, ny) * H, max(nearest(0.9, ny), nearest(0.8, ny) + 1 / ny) * H)),
+            "slider": tm.Box(x=(nearest(0.4, nx) * L, nearest(0.6, nx) * L), y=0),
+        },
+    )
     return tm.Model(
         domain,
         tm.NeoHookean(bulk=5 / 3, shear=5 / 14),
@@ -62,8 +67,9 @@ def coupling_problem(model, variant, width):
     first, second = variant.strokes
     # With the paper's first weight, 1e4, a hook gains more from closing its clearance than it loses.
     first_weight = tm.Schedule({20: variant.first_weight / 3, 50: variant.first_weight})
-    objective = (tm.Reaction(stroke=first, target=0.0, weight=first_weight)
-                 + tm.Reaction(stroke=second, target=variant.target, weight=1e3))
+    objective = tm.Reaction(stroke=first, target=0.0, weight=first_weight) + tm.Reaction(
+        stroke=second, target=variant.target, weight=1e3
+    )
     if variant.level_weight:
         # The arm swings freely. Unless it stays level just before contact, the hook rides over its catch.
         objective += tm.Integral(swing, stroke=0.75 * first, weight=tm.Schedule({10: 1e-4, 30: variant.level_weight}))
@@ -96,8 +102,12 @@ def main():
         problem = coupling_problem(model, variant, None)
     start = tm.design(model, 0.2 if args.method == "monolithic" else 0.35, void=stripe, width=width)
 
-    settings = {"updates": args.updates, "resume": args.resume, "overwrite": args.overwrite,
-                "callback": lambda update: papers_misfit(update, variant)}
+    settings = {
+        "updates": variant.updates if args.updates is None else args.updates,
+        "resume": args.resume,
+        "overwrite": args.overwrite,
+        "callback": lambda update: papers_misfit(update, variant),
+    }
     folder = tm.output_folder(args.output, overwrite=args.overwrite or args.resume)
     result = None
     for level in range(1, args.levels + 1):
@@ -118,8 +128,10 @@ def evaluate(result, variant, folder, verify):
     tm.write_csv(folder / "curve.csv", curve)
     tm.plot.load_curve(curve, path=folder / "curve.png")
     clear, low, high = curve.force[[3, 7, -1]]
-    fd.PETSc.Sys.Print(f"Force: {clear:.4g} at {first / 2:g}, {low:.4g} at {first:g}, {high:.4g} at {second:g}; "
-                       f"a rise of {high / low:.1f} between the control points. Results are in {folder}.")
+    fd.PETSc.Sys.Print(
+        f"Force: {clear:.4g} at {first / 2:g}, {low:.4g} at {first:g}, {high:.4g} at {second:g}; "
+        f"a rise of {high / low:.1f} between the control points. Results are in {folder}."
+    )
 
     if verify:
         for kind in "svg", "dxf", "stl":
@@ -136,7 +148,7 @@ def arguments():
     parser.add_argument("--variant", choices=VARIANTS, default="paper")
     parser.add_argument("--method", choices=["monolithic", "mma"], default="monolithic")
     parser.add_argument("--cells", type=int, default=60, metavar="NX", help="along x; half as many along y")
-    parser.add_argument("--updates", type=int, default=150, metavar="N", help="at most")
+    parser.add_argument("--updates", type=int, metavar="N", help="at most; default: 100, 60 and 150 for the variants")
     parser.add_argument("--stripe", type=float, nargs="+", metavar="X Y", help="the points of another start")
     parser.add_argument("--stripe-width", type=float, default=4.4, metavar="W")
     parser.add_argument("--levels", type=int, default=1, metavar="N", help="meshes, each twice as fine as the last")

@@ -18,10 +18,13 @@ def arch(driven, cells=(20, 2), simplices=False, stop=True):
     """Half of an arch of span 2, with void and a stop below it. `cells` is the arch's own."""
     below = [CLEARANCE / 2] * 2 + [CLEARANCE / 4] * 4 if stop else []
     base = sum(below)
-    grid = tm.rectangle((1, base + THICKNESS), (cells[0], below + [THICKNESS / cells[1]] * cells[1]),
-                        boundaries={"crown": tm.Box(x=(1 - CROWN, 1), y=base + THICKNESS)},
-                        regions={"solid": ~tm.Box(y=(CLEARANCE, base)) if stop else tm.Box(x=(0, 1))},
-                        simplices=simplices)
+    grid = tm.rectangle(
+        (1, base + THICKNESS),
+        (cells[0], below + [THICKNESS / cells[1]] * cells[1]),
+        boundaries={"crown": tm.Box(x=(1 - CROWN, 1), y=base + THICKNESS)},
+        regions={"solid": ~tm.Box(y=(CLEARANCE, base)) if stop else tm.Box(x=(0, 1))},
+        simplices=simplices,
+    )
 
     # Any Firedrake mesh makes a domain. This one is the grid, bent upward above the stop.
     x, y = fd.SpatialCoordinate(grid.mesh)

@@ -16,8 +16,13 @@ def square(**options):
 
 
 def model(supports=None, drive=None, **options):
-    return tm.Model(square(), RUBBER, tm.Fixed("left") if supports is None else supports,
-                    drive or tm.Drive("right", "x"), **{"element": "P1", **options})
+    return tm.Model(
+        square(),
+        RUBBER,
+        tm.Fixed("left") if supports is None else supports,
+        drive or tm.Drive("right", "x"),
+        **{"element": "P1", **options},
+    )
 
 
 def solve(design):

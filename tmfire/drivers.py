@@ -27,9 +27,17 @@ from .parallel import on_root
 from .verification.comparison import Verification, compare, fitted_model, fitted_steps
 
 
-def sweep(model: Model, design: fd.Function, stroke: Any = 0.0, load: Any = None, *, steps: int = 20,
-          progress: bool = True, solver_parameters: Mapping[str, Any] | None = None,
-          options_prefix: str | None = None) -> Curve:
+def sweep(
+    model: Model,
+    design: fd.Function,
+    stroke: Any = 0.0,
+    load: Any = None,
+    *,
+    steps: int = 20,
+    progress: bool = True,
+    solver_parameters: Mapping[str, Any] | None = None,
+    options_prefix: str | None = None,
+) -> Curve:
     """Load a design from rest, and return its states along the way. It is never taped; :func:`solve` is.
 
     Parameters
@@ -55,10 +63,20 @@ def sweep(model: Model, design: fd.Function, stroke: Any = 0.0, load: Any = None
 
 
 @no_annotations
-def optimize(problem: Problem, design: fd.Function, method: Monolithic | MMA | None = None, *, updates: int = 150,
-             output: PathLike | None = None, resume: bool = False, overwrite: bool = False,
-             callback: Callable[[Update], Mapping[str, float] | None] | None = None, progress: bool = True,
-             solver_parameters: Mapping[str, Any] | None = None, options_prefix: str | None = None) -> Result:
+def optimize(
+    problem: Problem,
+    design: fd.Function,
+    method: Monolithic | MMA | None = None,
+    *,
+    updates: int = 150,
+    output: PathLike | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    callback: Callable[[Update], Mapping[str, float] | None] | None = None,
+    progress: bool = True,
+    solver_parameters: Mapping[str, Any] | None = None,
+    options_prefix: str | None = None,
+) -> Result:
     """Improve `design` until it is stationary, or for at most `updates` updates.
 
     The optimizers follow their states from design to design. Every 20 updates, and at the end, they load the design
@@ -103,11 +121,15 @@ def optimize(problem: Problem, design: fd.Function, method: Monolithic | MMA | N
     first, earlier = (int(history["update"][-1]), history["seconds"][-1]) if history else (0, 0.0)
 
     def result(update: Update, reason: str) -> Result:
-        return Result(problem, update.design, Curve(update.states), {k: np.array(x) for k, x in history.items()}, reason)
+        return Result(
+            problem, update.design, Curve(update.states), {k: np.array(x) for k, x in history.items()}, reason
+        )
 
     try:
         with progress_bar(comm, progress, "optimizing", max(updates, first), first) as bar:
-            records = method.updates(problem, start.design, options, range(first, max(first, updates) + 1), start.memory)
+            records = method.updates(
+                problem, start.design, options, range(first, max(first, updates) + 1), start.memory
+            )
             for index, last in enumerate(records, first):
                 if index == len(history.get("update", [])):
                     seconds = comm.bcast(earlier + time.perf_counter() - began)
@@ -145,18 +167,32 @@ def refine(result: Result, method: Monolithic | MMA | None = None, **settings: A
     return optimize(*refined(result.problem, result.design), method, **settings)
 
 
-def verify(model: Model, design: fd.Function, stroke: Any = 0.0, load: Any = None, *, steps: int = 20,
-           cell_size: float | None = None, progress: bool = True, solver_parameters: Mapping[str, Any] | None = None,
-           options_prefix: str | None = None) -> Verification:
+def verify(
+    model: Model,
+    design: fd.Function,
+    stroke: Any = 0.0,
+    load: Any = None,
+    *,
+    steps: int = 20,
+    cell_size: float | None = None,
+    progress: bool = True,
+    solver_parameters: Mapping[str, Any] | None = None,
+    options_prefix: str | None = None,
+) -> Verification:
     """Load a 2D design, and the part that it stands for, along the same path, and compare them.
 
     The part is the solid beyond a density of 0.5, less loose islands, in six-node triangles of `cell_size` (by default
     the design's). Its contact uses no third medium. The other arguments are those of :func:`sweep`.
     """
-    levels, options = load_path(model, stroke, load, count("steps", steps, 2)), SolverOptions.of(solver_parameters, options_prefix)
+    levels, options = (
+        load_path(model, stroke, load, count("steps", steps, 2)),
+        SolverOptions.of(solver_parameters, options_prefix),
+    )
     part = fitted_model(model, design, cell_size)
     fitted = _collect(part, fitted_steps(part, levels, options), "loading the part", len(levels), progress)
-    return compare(_collect(model, load_steps(model, design, levels, options), "loading", len(levels), progress), fitted)
+    return compare(
+        _collect(model, load_steps(model, design, levels, options), "loading", len(levels), progress), fitted
+    )
 
 
 def _collect(model: Model, steps: Iterator[State], name: str, total: int, progress: bool) -> Curve:

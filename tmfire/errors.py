@@ -9,8 +9,15 @@ class InputError(ValueError):
     """The input cannot describe a solvable problem. The message names the cause."""
 
 
-def number(name: str, value: Any, *, above: float = -math.inf, least: float = -math.inf,
-           below: float = math.inf, most: float = math.inf) -> float:
+def number(
+    name: str,
+    value: Any,
+    *,
+    above: float = -math.inf,
+    least: float = -math.inf,
+    below: float = math.inf,
+    most: float = math.inf,
+) -> float:
     """Return `value` as a float, if it is finite and in range."""
     try:
         if isinstance(value, str):

@@ -28,8 +28,9 @@ class Schedule(fd.Constant):
     def __init__(self, values: Mapping[int, float]) -> None:
         if not isinstance(values, Mapping) or not values:
             raise InputError(f"A Schedule takes a dict from update to value, such as {{0: 10, 50: 1}}; not {values!r}.")
-        self.knots = {count("A Schedule's update", k, 0): number("A Schedule's value", values[k])
-                      for k in sorted(values)}
+        self.knots = {
+            count("A Schedule's update", k, 0): number("A Schedule's value", values[k]) for k in sorted(values)
+        }
         self.last_update = max(self.knots)
         super().__init__(self.knots[self.last_update])
 

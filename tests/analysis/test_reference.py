@@ -9,23 +9,38 @@ from cases import sweep
 import tmfire as tm
 
 # GetFEM, Lagrange-multiplier contact on the solid alone (benchmarks/getfem_cshape.py), by step of 20.
-LAGRANGE = {10: 1.059164e-4, 12: 1.300189e-4, 13: 1.548899e-4, 14: 1.820492e-4, 16: 2.445042e-4, 18: 3.213859e-4,
-            20: 4.200922e-4}
+LAGRANGE = {
+    10: 1.059164e-4,
+    12: 1.300189e-4,
+    13: 1.548899e-4,
+    14: 1.820492e-4,
+    16: 2.445042e-4,
+    18: 3.213859e-4,
+    20: 4.200922e-4,
+}
 
 
 def paper(case, **changes):
     return c_shape(case, tm.ThirdMedium.paper(length=1, **changes), buffer=0.025)
 
 
-@pytest.mark.parametrize(("case", "stroke", "force"), [
-    ("square-solid", 0.6, 3.686560959e-4), ("square-void", 0.6, 3.692604241e-4), ("half-solid", 0.5, 2.578949894e-4)])
+@pytest.mark.parametrize(
+    ("case", "stroke", "force"),
+    [("square-solid", 0.6, 3.686560959e-4), ("square-void", 0.6, 3.692604241e-4), ("half-solid", 0.5, 2.578949894e-4)],
+)
 def test_c_shapes_without_contact(case, stroke, force):
     assert sweep(*paper(case), stroke=stroke, steps=10).force[-1] == pytest.approx(force, rel=1e-6)
 
 
 def test_half_c_with_the_papers_medium():
-    getfem = {1: 1.032984401e-5, 4: 4.113209942e-5, 8: 8.351626330e-5, 10: 1.062622997e-4, 12: 1.314309045e-4,
-              13: 1.544919657e-4}
+    getfem = {
+        1: 1.032984401e-5,
+        4: 4.113209942e-5,
+        8: 8.351626330e-5,
+        10: 1.062622997e-4,
+        12: 1.314309045e-4,
+        13: 1.544919657e-4,
+    }
     force = sweep(*paper("half-buffer"), stroke=0.325, steps=13).force
     assert [force[step - 1] for step in getfem] == pytest.approx(list(getfem.values()), rel=1e-5)
 
@@ -37,14 +52,23 @@ def test_half_c_with_a_stiffer_void():
 
 def test_small_c_under_point_forces():
     domain = tm.rectangle((1, 1), (6, 6))
-    medium = tm.ThirdMedium(1e-6, 1e-6, modulus="longitudinal", floor=0, everywhere=True, interior_penalty=False,
-                            quadrature=tm.Lobatto(3))
-    model = tm.Model(domain, tm.NeoHookean(young=100, poisson=0.3, energy="lame"), tm.Fixed("left"),
-                     loads=[tm.PointForce((x, 1), (0, -0.015)) for x in (1 / 2, 2 / 3)], medium=medium, element="Q1")
+    medium = tm.ThirdMedium(
+        1e-6, 1e-6, modulus="longitudinal", floor=0, everywhere=True, interior_penalty=False, quadrature=tm.Lobatto(3)
+    )
+    model = tm.Model(
+        domain,
+        tm.NeoHookean(young=100, poisson=0.3, energy="lame"),
+        tm.Fixed("left"),
+        loads=[tm.PointForce((x, 1), (0, -0.015)) for x in (1 / 2, 2 / 3)],
+        medium=medium,
+        element="Q1",
+    )
     solid = tm.Box(x=(0, 1 / 6)) | (tm.Box(x=(0, 4 / 6)) - tm.Box(y=(1 / 6, 5 / 6)))
     u = tm.solve(model, tm.layout(model, solid)).displacement
     topoptlab = [[4.895030658e-3, -2.508315844e-2], [2.915285967e-3, -1.982407245e-2]]
-    assert fd.PointEvaluator(domain.mesh, [(2 / 3, 1), (1, 1)]).evaluate(u) == pytest.approx(np.array(topoptlab), rel=1e-5)
+    assert fd.PointEvaluator(domain.mesh, [(2 / 3, 1), (1, 1)]).evaluate(u) == pytest.approx(
+        np.array(topoptlab), rel=1e-5
+    )
 
 
 def test_the_defaults_follow_true_contact_at_little_cost():

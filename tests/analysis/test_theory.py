@@ -22,7 +22,9 @@ def moved(domain, mapping):
 def driven_all_round(dim, element, gradient):
     """A distorted block whose whole boundary follows u = gradient · x."""
     grid = (tm.rectangle if dim == 2 else tm.cuboid)((1,) * dim, (3,) * dim, simplices=element[0] == "P")
-    grid = moved(grid, lambda x: x + 0.05 * fd.as_vector([1, -0.7, 0.4][:dim]) * np.prod([fd.sin(np.pi * c) for c in x]))
+    grid = moved(
+        grid, lambda x: x + 0.05 * fd.as_vector([1, -0.7, 0.4][:dim]) * np.prod([fd.sin(np.pi * c) for c in x])
+    )
     domain = tm.Domain(grid.mesh, {"all": range(1, 2 * dim + 1)})
     exact = fd.Constant(gradient) * fd.SpatialCoordinate(domain.mesh)
     return tm.Model(domain, tm.NeoHookean(**RUBBER), drive=tm.Drive("all", exact, "pointwise"), element=element), exact
@@ -56,12 +58,21 @@ def test_a_rigid_rotation_costs_nothing():
 
 
 def coarse_c(length=1.0, modulus=1.0, angle=0.0):
-    grid = tm.rectangle((1.2, 0.5), (12, 5), {"tip": tm.Box(x=(0.9, 1), y=0.5)},
-                        {"solid": tm.Box(x=(0, 1)) - tm.Box(x=(0.2, 2), y=(0.2, 0.3))})
+    grid = tm.rectangle(
+        (1.2, 0.5),
+        (12, 5),
+        {"tip": tm.Box(x=(0.9, 1), y=0.5)},
+        {"solid": tm.Box(x=(0, 1)) - tm.Box(x=(0.2, 2), y=(0.2, 0.3))},
+    )
     Q = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
     domain = moved(grid, lambda x: fd.Constant(length * Q) * x)
-    model = tm.Model(domain, tm.NeoHookean(bulk=K * modulus, shear=G * modulus), tm.Fixed("left"),
-                     tm.Drive("tip", -Q[:, 1], "mean"), medium=tm.ThirdMedium(length=1.2 * length if angle else None))
+    model = tm.Model(
+        domain,
+        tm.NeoHookean(bulk=K * modulus, shear=G * modulus),
+        tm.Fixed("left"),
+        tm.Drive("tip", -Q[:, 1], "mean"),
+        medium=tm.ThirdMedium(length=1.2 * length if angle else None),
+    )
     return model, tm.layout(model, "solid")
 
 
@@ -92,16 +103,20 @@ def test_hertz_pressure():
     across = [*np.ones(14), *outward]
     height = 4.0
     cell = height / sum(rows)
-    grid = tm.rectangle((3, 2 * height + gap), (across, [*rows, gap / cell, *rows[::-1]]),
-                        regions={"gap": tm.Box(y=(height, height + gap))})
+    grid = tm.rectangle(
+        (3, 2 * height + gap),
+        (across, [*rows, gap / cell, *rows[::-1]]),
+        regions={"gap": tm.Box(y=(height, height + gap))},
+    )
 
     def curved(x):  # lift the upper body's face to a parabola, leaving its top flat
         above = fd.conditional(x[1] > height + gap / 2, (2 * height + gap - x[1]) / height, 0)
         return fd.as_vector([x[0], x[1] + above * x[0] ** 2 / (2 * R)])
 
     domain = moved(grid, curved)
-    model = tm.Model(domain, tm.NeoHookean(young=1, poisson=0.3), [tm.Fixed("bottom"), tm.Fixed("left", "x")],
-                     tm.Drive("top", "-y"))
+    model = tm.Model(
+        domain, tm.NeoHookean(young=1, poisson=0.3), [tm.Fixed("bottom"), tm.Fixed("left", "x")], tm.Drive("top", "-y")
+    )
     design = tm.layout(model, "gap")
     state = sweep(model, design.assign(-design), stroke=gap + 0.035, steps=5)[-1]
 
@@ -123,15 +138,32 @@ def mooney_rivlin(F):
     return 0.3 * (J ** (-2 / 3) * I1 - 3) + 0.1 * (J ** (-4 / 3) * I2 - 3) + 2.5 * (J - 1) ** 2
 
 
-@pytest.mark.parametrize(("material", "energy"), [
-    (mooney_rivlin, lambda s: 0.3 * (s ** (-2 / 3) * (s * s + 2) - 3) + 0.1 * (s ** (-4 / 3) * (2 * s * s + 1) - 3)
-     + 2.5 * (s - 1) ** 2),
-    (tm.NeoHookean(young=2.6, poisson=0.3, energy="lame"),
-     lambda s: (s * s - 1) / 2 - np.log(s) + 0.75 * np.log(s) ** 2)], ids=["Mooney-Rivlin", "Lame"])
+@pytest.mark.parametrize(
+    ("material", "energy"),
+    [
+        (
+            mooney_rivlin,
+            lambda s: (
+                0.3 * (s ** (-2 / 3) * (s * s + 2) - 3)
+                + 0.1 * (s ** (-4 / 3) * (2 * s * s + 1) - 3)
+                + 2.5 * (s - 1) ** 2
+            ),
+        ),
+        (
+            tm.NeoHookean(young=2.6, poisson=0.3, energy="lame"),
+            lambda s: (s * s - 1) / 2 - np.log(s) + 0.75 * np.log(s) ** 2,
+        ),
+    ],
+    ids=["Mooney-Rivlin", "Lame"],
+)
 def test_confined_compression(material, energy):
-    model = tm.Model(tm.rectangle((1, 1), (2, 2), simplices=True), material,
-                     [tm.Fixed("left", "x"), tm.Fixed("top", "y"), tm.Fixed("bottom", "y")], tm.Drive("right", "x"),
-                     element="P1")
+    model = tm.Model(
+        tm.rectangle((1, 1), (2, 2), simplices=True),
+        material,
+        [tm.Fixed("left", "x"), tm.Fixed("top", "y"), tm.Fixed("bottom", "y")],
+        tm.Drive("right", "x"),
+        element="P1",
+    )
     slope = energy(0.4 + 1e-20j).imag / 1e-20
     assert tm.solve(model, tm.layout(model), stroke=-0.6).force == pytest.approx(slope, rel=1e-8)
 
@@ -177,9 +209,13 @@ def test_an_arch_snaps_through_under_force():
 
 
 def test_a_failure_carries_the_steps_and_the_place():
-    model = tm.Model(tm.rectangle((1, 1), (2, 2), simplices=True), tm.NeoHookean(**RUBBER),
-                     [tm.Fixed("left", "x"), tm.Fixed("top", "y"), tm.Fixed("bottom", "y")], tm.Drive("right", "x"),
-                     element="P1")
+    model = tm.Model(
+        tm.rectangle((1, 1), (2, 2), simplices=True),
+        tm.NeoHookean(**RUBBER),
+        [tm.Fixed("left", "x"), tm.Fixed("top", "y"), tm.Fixed("bottom", "y")],
+        tm.Drive("right", "x"),
+        element="P1",
+    )
     with pytest.raises(tm.SolveError, match="smallest J") as caught:  # nothing is shorter than zero
         sweep(model, tm.layout(model), stroke=-1.2, steps=4)
     assert caught.value.curve.stroke[:3] == pytest.approx([-0.3, -0.6, -0.9])
@@ -189,11 +225,15 @@ def test_a_failure_carries_the_steps_and_the_place():
 
 @pytest.mark.parallel(2)
 def test_two_ranks_give_the_answer_of_one():
-    together, alone = (sweep(*tongs(drive=tm.Drive("tip", "-y", "mean"), comm=comm), stroke=0.3, steps=4).force
-                       for comm in (fd.COMM_WORLD, fd.COMM_SELF))
+    together, alone = (
+        sweep(*tongs(drive=tm.Drive("tip", "-y", "mean"), comm=comm), stroke=0.3, steps=4).force
+        for comm in (fd.COMM_WORLD, fd.COMM_SELF)
+    )
     assert together == pytest.approx(alone, rel=1e-8)
 
 
 def test_solver_parameters_reach_the_linear_solve():
     with pytest.raises(tm.SolveError, match="linear solve failed"):
-        sweep(*tongs(), stroke=0.1, steps=1, solver_parameters={"ksp_type": "gmres", "pc_type": "none", "ksp_max_it": 1})
+        sweep(
+            *tongs(), stroke=0.1, steps=1, solver_parameters={"ksp_type": "gmres", "pc_type": "none", "ksp_max_it": 1}
+        )

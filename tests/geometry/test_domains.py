@@ -62,7 +62,9 @@ def test_gmsh_volumes(tmp_path, recombine):
     (tmp_path / "box.geo").write_text(
         'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 2, 3}; Physical Surface("end") = {1}; '
         'Physical Volume("box") = {1}; Transfinite Curve{:} = 3; Transfinite Surface{:}; Transfinite Volume{1};\n'
-        + "Recombine Surface{:};\n" * recombine)
+        + "Recombine Surface{:};\n"
+        * recombine
+    )
     domain = tm.read_gmsh(tmp_path / "box.geo")
     assert (domain.simplex, domain.volume, domain.area("end")) == pytest.approx((not recombine, 6, 6))
 
@@ -72,7 +74,7 @@ def test_gmsh_volumes(tmp_path, recombine):
 def test_a_truncated_mesh_is_refused(tmp_path, binary, share):
     path = plate(tmp_path, 4.1, binary)
     content = path.read_bytes()
-    path.write_bytes(content[:int(share * len(content))])
+    path.write_bytes(content[: int(share * len(content))])
     with pytest.raises(tm.InputError, match="plate.msh is truncated"):
         tm.read_gmsh(path)
 

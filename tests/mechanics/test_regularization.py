@@ -22,8 +22,14 @@ def error(n, interior_penalty):
     moment = ALPHA * K * (fd.exp(-5 * J) + 0.1) * fd.grad(fd.grad(u))
     force = fd.Function(fd.VectorFunctionSpace(domain.mesh, "Q", 4)).interpolate(fd.div(fd.div(moment) - P))
     medium = tm.ThirdMedium(1e-6, ALPHA, modulus="bulk", everywhere=True, interior_penalty=interior_penalty)
-    model = tm.Model(domain, tm.NeoHookean(**RUBBER), [tm.Fixed(side) for side in domain.boundaries],
-                     loads=tm.BodyForce(force), medium=medium, element="Q9")
+    model = tm.Model(
+        domain,
+        tm.NeoHookean(**RUBBER),
+        [tm.Fixed(side) for side in domain.boundaries],
+        loads=tm.BodyForce(force),
+        medium=medium,
+        element="Q9",
+    )
     found = tm.solve(model, tm.layout(model)).displacement
     dx = fd.dx(degree=6)
     return np.sqrt(fd.assemble(fd.grad(u - found) ** 2 * dx) / fd.assemble(fd.grad(u) ** 2 * dx))

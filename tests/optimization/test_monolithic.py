@@ -17,10 +17,16 @@ def test_the_couplings_start_values_are_getfems():
     line = tm.Stripe([(-44, 32), (88, -16)], width=6)
     objective = tm.Reaction(0.1 * L, 0, 1e4) + tm.Reaction(0.15 * L, 0.1, 1e3) + tm.InterfaceWidth(6)
     start = optimize(tm.Problem(model, objective, 0.35), tm.design(model, 0.2, void=line), updates=0).history
-    found = [start["force_1"] / (0.2 * L), start["force_2"] / (0.2 * L), start["misfit"],
-             start["objective"] - start["misfit"], start["volume_fraction"]]
-    assert np.ravel(found) == pytest.approx([1.960636969e-5, 2.994640116e-5, 103.93776, 1452.687127, 0.141887031],
-                                            rel=1e-6)
+    found = [
+        start["force_1"] / (0.2 * L),
+        start["force_2"] / (0.2 * L),
+        start["misfit"],
+        start["objective"] - start["misfit"],
+        start["volume_fraction"],
+    ]
+    assert np.ravel(found) == pytest.approx(
+        [1.960636969e-5, 2.994640116e-5, 103.93776, 1452.687127, 0.141887031], rel=1e-6
+    )
 
 
 @pytest.fixture(scope="module")
@@ -55,8 +61,11 @@ def test_the_condensed_step_is_the_full_systems(start):
     chi, u, adjoint = store(design.copy(deepcopy=True), x.chi), fd.Function(model.space), fd.Function(model.space)
     state, change = tm.State(model, chi, chi, u), chi - design
     volume = state.density / model.domain.volume * model.dx
-    own = (1e-3 * problem.form(problem.terms[-1], state) + 0.3 * volume
-           + (change**2 + 0.1**2 * fd.grad(change) ** 2) / (2 * dt) * model.dx)
+    own = (
+        1e-3 * problem.form(problem.terms[-1], state)
+        + 0.3 * volume
+        + (change**2 + 0.1**2 * fd.grad(change) ** 2) / (2 * dt) * model.dx
+    )
     n, m = x.chi.size, free.sum()
     size = n + 1 + 2 * (2 * m + 2)
     H, g = np.zeros((size, size)), np.zeros(size)
@@ -90,7 +99,7 @@ def test_the_condensed_step_is_the_full_systems(start):
     assert step.mu == pytest.approx(full[n], rel=1e-7)
     for j, block in enumerate(blocks):
         assert close(step.u[j].array[free], full[block][:m])
-        assert close(step.adjoint[j].array[free], full[block][m:2 * m])
+        assert close(step.adjoint[j].array[free], full[block][m : 2 * m])
 
 
 def test_newton_converges_quadratically(start):

@@ -46,9 +46,14 @@ def test_taylor_for_every_force(load):
     assert_orders(tm.Problem(model, tm.Compliance(load)), design)
 
 
-@pytest.mark.parametrize("medium", [
-    tm.ThirdMedium.paper(contrast=1e-6, newton="mixed"),
-    tm.ThirdMedium(1e-6, 3e-7, form="HuHu-LuLu", weighted=False, everywhere=True)], ids=["cell-only", "LuLu"])
+@pytest.mark.parametrize(
+    "medium",
+    [
+        tm.ThirdMedium.paper(contrast=1e-6, newton="mixed"),
+        tm.ThirdMedium(1e-6, 3e-7, form="HuHu-LuLu", weighted=False, everywhere=True),
+    ],
+    ids=["cell-only", "LuLu"],
+)
 @pytest.mark.parametrize("stroke", [APART, TOUCHING])
 def test_taylor_for_each_regularization(medium, stroke):
     model, design = tongs(medium=medium, element="P2")
@@ -87,8 +92,15 @@ def test_a_users_own_script_with_any_control(tape, name):
         real = fd.FunctionSpace(plain.domain.mesh, "R", 0)
         values = {"shear": RUBBER["shear"], "stroke": TOUCHING, "load": 1.0}
         given = {key: fd.Function(real, val=value) for key, value in values.items()}
-    model = tm.Model(plain.domain, tm.NeoHookean(bulk=1, shear=given["shear"]), plain.supports, plain.drives,
-                     tm.Traction("bottom", (0, 1e-3)), medium=plain.medium, element="P1")
+    model = tm.Model(
+        plain.domain,
+        tm.NeoHookean(bulk=1, shear=given["shear"]),
+        plain.supports,
+        plain.drives,
+        tm.Traction("bottom", (0, 1e-3)),
+        medium=plain.medium,
+        element="P1",
+    )
     state = tm.solve(model, design, given["stroke"], given["load"])
     J = fd.assemble(state.density * state.displacement**2 * model.dx)
     functional = pyadjoint.ReducedFunctional(J, pyadjoint.Control(given[name]))
@@ -113,9 +125,13 @@ def test_a_far_design_is_loaded_from_rest():
 
 def tearable():
     """A block under a pull that it bears if it is solid, and not if it is void."""
-    model = tm.Model(tm.rectangle((1, 1), (2, 2), simplices=True),
-                     tm.NeoHookean(**RUBBER), [tm.Fixed("left", "x"), tm.Fixed("top", "y"), tm.Fixed("bottom", "y")],
-                     loads=tm.Traction("right", (0.05, 0)), element="P1")
+    model = tm.Model(
+        tm.rectangle((1, 1), (2, 2), simplices=True),
+        tm.NeoHookean(**RUBBER),
+        [tm.Fixed("left", "x"), tm.Fixed("top", "y"), tm.Fixed("bottom", "y")],
+        loads=tm.Traction("right", (0.05, 0)),
+        element="P1",
+    )
     return model, tm.design(model, 0.9)
 
 
@@ -163,8 +179,9 @@ def test_pyadjoints_optimizers_find_a_target(optimizer):
     if optimizer == "scipy":
         found = pyadjoint.minimize(functional, options={"maxiter": 20})
     else:
-        found = pyadjoint.TAOSolver(pyadjoint.MinimizationProblem(functional),
-                                    {"tao_type": "lmvm", "tao_gatol": 1e-5, "tao_grtol": 0}).solve()
+        found = pyadjoint.TAOSolver(
+            pyadjoint.MinimizationProblem(functional), {"tao_type": "lmvm", "tao_gatol": 1e-5, "tao_grtol": 0}
+        ).solve()
     assert tm.solve(model, found, APART).force == pytest.approx(1e-4, rel=1e-2)
 
 
@@ -185,7 +202,9 @@ def test_mma_meets_a_general_constraint():
     model = problem.model
     bound = 0.5 * float(problem.reduced_functional(design).functional)
     mass = tm.Integral(lambda state: state.density * model.dx)
-    history = optimize(tm.Problem(model, mass, constraints=[tm.Compliance() <= bound]), design, tm.MMA(), updates=25).history
+    history = optimize(
+        tm.Problem(model, mass, constraints=[tm.Compliance() <= bound]), design, tm.MMA(), updates=25
+    ).history
     assert history["constraint_1"][-1] == pytest.approx(bound, rel=0.01)
 
 
@@ -224,9 +243,13 @@ def test_every_objective_has_the_same_gradient_in_both_modes():
     from tmfire.optimization.coupled import CoupledSystem
 
     model, design = tongs(drive=tm.Drive("tip", "-y", "mean"), loads=tm.Traction("bottom", (0, 1e-4)))
-    terms = [tm.TargetCurve([APART, TOUCHING], [1e-3, 2e-3]), 1e3 * tm.Work(2 * TOUCHING, points=1), 1e4 * tm.Compliance(stroke=APART),
-             tm.Displacement("bottom", "y", stroke=TOUCHING, target=0.1, weight=10),
-             tm.Integral(lambda state: state.density * state.displacement**2 * model.dx, stroke=APART, weight=1e3)]
+    terms = [
+        tm.TargetCurve([APART, TOUCHING], [1e-3, 2e-3]),
+        1e3 * tm.Work(2 * TOUCHING, points=1),
+        1e4 * tm.Compliance(stroke=APART),
+        tm.Displacement("bottom", "y", stroke=TOUCHING, target=0.1, weight=10),
+        tm.Integral(lambda state: state.density * state.displacement**2 * model.dx, stroke=APART, weight=1e3),
+    ]
     problem = tm.Problem(model, sum(terms))
     system = CoupledSystem(problem, 0.1, SolverOptions())
     states = [vector(tm.solve(model, design, level.stroke).displacement) for level in problem.levels]

@@ -33,8 +33,12 @@ def area(ring):
 
 def closed_volume(path):
     surface = vtkSTLReader(file_name=str(path))()
-    assert vtkFeatureEdges(boundary_edges=True, non_manifold_edges=True, feature_edges=False,
-                           manifold_edges=False)(surface).GetNumberOfCells() == 0
+    assert (
+        vtkFeatureEdges(boundary_edges=True, non_manifold_edges=True, feature_edges=False, manifold_edges=False)(
+            surface
+        ).GetNumberOfCells()
+        == 0
+    )
     mass = vtkMassProperties(input_data=surface)
     mass.Update()
     return mass.GetVolume()
@@ -53,7 +57,10 @@ def test_outlines_and_their_extrusion(tmp_path):
     outer, hole = (abs(area(re.findall(r"(\S+),(\S+)", ring))) for ring in path.split("M")[1:])
     assert outer - hole == pytest.approx(RING, rel=0.005)
 
-    lines = [line.strip() for line in (tmp_path / "part.dxf").read_text().split("ENTITIES")[1].split("ENDSEC")[0].splitlines()]
+    lines = [
+        line.strip()
+        for line in (tmp_path / "part.dxf").read_text().split("ENTITIES")[1].split("ENDSEC")[0].splitlines()
+    ]
     rings = []
     for code, value in zip(lines[1::2], lines[2::2], strict=False):
         if (code, value) == ("0", "LWPOLYLINE"):

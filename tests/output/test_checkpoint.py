@@ -71,15 +71,18 @@ def test_refusals(tmp_path):
     optimize(problem, design, updates=0, output=tmp_path)
     with pytest.raises(tm.InputError, match="holds results already"):
         optimize(problem, design, output=tmp_path)
-    for change, name in [({"target": 0.03}, "objective"), ({"volume_fraction": 0.6}, "volume fraction"),
-                         ({"material": tm.NeoHookean(bulk=2, shear=1)}, "material")]:
+    for change, name in [
+        ({"target": 0.03}, "objective"),
+        ({"volume_fraction": 0.6}, "volume fraction"),
+        ({"material": tm.NeoHookean(bulk=2, shear=1)}, "material"),
+    ]:
         with pytest.raises(tm.InputError, match=f"checkpoint.npz is from another problem.*{name}"):
             optimize(*small_problem(**change), output=tmp_path, resume=True)
     with pytest.raises(tm.InputError, match="another mesh"):
         tm.load_design(tmp_path, tongs(n=2)[0])
     file = tmp_path / "checkpoint.npz"
     whole = file.read_bytes()
-    for damaged in b"", whole[:len(whole) // 2], whole[:400] + b"\xff" * 8 + whole[408:]:
+    for damaged in b"", whole[: len(whole) // 2], whole[:400] + b"\xff" * 8 + whole[408:]:
         file.write_bytes(damaged)
         with pytest.raises(tm.InputError, match="checkpoint.npz is damaged"):
             optimize(problem, design, output=tmp_path, resume=True)

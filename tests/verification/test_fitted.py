@@ -10,8 +10,15 @@ from tmfire.analysis.stepping import load_path
 from tmfire.verification.comparison import fitted_model, fitted_steps
 
 # GetFEM, Lagrange-multiplier contact (benchmarks/getfem_cshape.py), by step of 20.
-LAGRANGE = {10: 1.059164e-4, 12: 1.300189e-4, 13: 1.548899e-4, 14: 1.820492e-4, 16: 2.445042e-4, 18: 3.213859e-4,
-            20: 4.200922e-4}
+LAGRANGE = {
+    10: 1.059164e-4,
+    12: 1.300189e-4,
+    13: 1.548899e-4,
+    14: 1.820492e-4,
+    16: 2.445042e-4,
+    18: 3.213859e-4,
+    20: 4.200922e-4,
+}
 
 
 def fitted_curve(model, design, stroke, steps, cell_size=None):
@@ -29,8 +36,9 @@ def test_hertz():
     """A cylinder on a block of the same material: the width of the contact, and the peak shear below it."""
     R, gap = 2.0, 0.06
     domain = tm.rectangle((1.2, 2), (60, 100))
-    model = tm.Model(domain, tm.NeoHookean(young=1, poisson=0.3), [tm.Fixed("bottom"), tm.Fixed("left", "x")],
-                     tm.Drive("top", "-y"))
+    model = tm.Model(
+        domain, tm.NeoHookean(young=1, poisson=0.3), [tm.Fixed("bottom"), tm.Fixed("left", "x")], tm.Drive("top", "-y")
+    )
     design = fd.Function(model.design_space)
     x, y = fd.SpatialCoordinate(domain.mesh)
     design.interpolate(20 * fd.max_value(1.01 - y, R - fd.sqrt(x**2 + (y - 1.01 - gap - R) ** 2)))
@@ -49,7 +57,9 @@ def test_hertz():
 
 def test_the_onset_of_contact_is_where_the_gap_closes():
     domain = tm.rectangle((1, 1), (10, 10), simplices=True)
-    model = tm.Model(domain, tm.NeoHookean(young=1, poisson=0), tm.Fixed("bottom"), tm.Drive("top", (0, -1)), element="P1")
+    model = tm.Model(
+        domain, tm.NeoHookean(young=1, poisson=0), tm.Fixed("bottom"), tm.Drive("top", (0, -1)), element="P1"
+    )
     report = tm.verify(model, tm.layout(model, ~tm.Box(y=(0.5, 0.6))), stroke=0.112, steps=14, progress=False)
     assert report.onset == pytest.approx((0.1, 0.1), rel=0.01)
     assert report.stiffness == pytest.approx((1 / 0.9, 1 / 0.9), rel=0.05)  # E / length

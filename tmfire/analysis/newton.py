@@ -49,10 +49,13 @@ class VolumeRatio:
     def __init__(self, model: Model) -> None:
         self.u, self.du = fd.Function(model.space), fd.Function(model.space)
         J = ufl.det(deformation_gradient(self.u))
+        if model.allow_overlap and not model.resists_inversion:  # then cells are free to pass through themselves
+            J = 1 + fd.Constant(0) * J
         pairs = fd.VectorFunctionSpace(model.domain.mesh, model.points.ufl_element(), dim=2)
         self._values = fd.Function(pairs)
         self._interpolator = fd.get_interpolator(
-            fd.interpolate(ufl.as_vector([J, ufl.derivative(J, self.u, self.du)]), pairs))
+            fd.interpolate(ufl.as_vector([J, ufl.derivative(J, self.u, self.du)]), pairs)
+        )
 
     def __call__(self, u: PETSc.Vec, du: PETSc.Vec | None = None) -> np.ndarray:
         store(self.u, u)
@@ -89,8 +92,9 @@ class Newton:
         p = stiffness * ufl.diff(energy_density(model.material, deformation_gradient(self.u), slack), slack)
         self._caution = fd.Function(model.points)
         self._tangent = Kernel(fd.derivative(R, self.u) + self._caution * abs(p) * inner(grad(du), grad(v)) * model.dx)
-        self._damping = Kernel(fd.Constant(model.shear) * (stiffness + self.softness.regularization)
-                               * inner(grad(du), grad(v)) * model.dx)
+        self._damping = Kernel(
+            fd.Constant(model.shear) * (stiffness + self.softness.regularization) * inner(grad(du), grad(v)) * model.dx
+        )
         self.volume_ratio = VolumeRatio(model)
         self.linear = LinearSolver.on(model.constraints, options)
         self.lift = vector(model.constraints.lift)
@@ -148,7 +152,7 @@ class Newton:
         raise Breakdown("Newton's method does not converge")
 
     def _step(self, stroke: float, damping: PETSc.Mat | None, moved: PETSc.Vec, fresh: bool = True) -> PETSc.Vec:
-        """The Newton step from the state that is set, with `stroke` still to go. Unless `fresh`, on the last factors."""
+        """The Newton step from the state that is set, with `stroke` still to go; on old factors unless `fresh`."""
         r = self._residual() if damping is None else self._residual() + damping * moved
         if fresh:
             K = self._tangent()

@@ -24,7 +24,7 @@ def find_overlap(model: Model, field: fd.Function, u: fd.Function) -> tuple[np.n
         return None
     pairs = _approaching(X, x)
     for first in range(0, len(pairs), 200):  # in batches, to bound the memory
-        guest, host = pairs[first:first + 200].T
+        guest, host = pairs[first : first + 200].T
         probes, origins, solidity = (_inset(values[guest]) for values in (x, X, density))
         corners = x[host][:, lattice.simplices]
         edges = corners[:, :, 1:] - corners[:, :, :1]
@@ -53,6 +53,7 @@ def _approaching(X: np.ndarray, x: np.ndarray) -> np.ndarray:
     now, rest, reach, rest_reach = x.mean(axis=1), X.mean(axis=1), _radii(x), _radii(X)
     found = cKDTree(now).query_ball_point(now, 2 * reach)
     i, j = np.repeat(np.arange(len(x)), [len(near) for near in found]), np.concatenate(found).astype(int)
-    new = ((np.linalg.norm(now[i] - now[j], axis=1) < reach[i] + reach[j])
-           & (np.linalg.norm(rest[i] - rest[j], axis=1) > 1.001 * (rest_reach[i] + rest_reach[j])))
+    new = (np.linalg.norm(now[i] - now[j], axis=1) < reach[i] + reach[j]) & (
+        np.linalg.norm(rest[i] - rest[j], axis=1) > 1.001 * (rest_reach[i] + rest_reach[j])
+    )
     return np.unique(np.concatenate([np.c_[i, j][new], np.c_[j, i][new]]), axis=0)

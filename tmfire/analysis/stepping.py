@@ -123,19 +123,26 @@ class Path:
 
     def _error(self, failure: Breakdown) -> SolveError:
         model, now = self.model, self.now
-        at = " and ".join(f"{name} {value:.6g}" for name, value, used in
-                          zip(now.level._fields, now.level, (model.drives, model.loads), strict=True) if used)
+        at = " and ".join(
+            f"{name} {value:.6g}"
+            for name, value, used in zip(now.level._fields, now.level, (model.drives, model.loads), strict=True)
+            if used
+        )
         if isinstance(failure, Overlap):
             return PenetrationError(
                 f"Beyond {at}, {failure}, however short the step. The void may not wrap the surfaces that meet: "
                 "extend the domain so that at least one layer of void cells surrounds them. If it does, refine the "
-                "mesh there or raise the medium's regularization.", failure.place)
+                "mesh there or raise the medium's regularization.",
+                failure.place,
+            )
         J = gather(model.domain.comm, now.theta)
         place = gather(model.domain.comm, model.domain.nodes(model.points))[J.argmin()]
         return SolveError(
             f"No equilibrium beyond {at}: {failure}. The smallest J is {J.min():.1e}, at {_point(place)}. If that is "
             "in the void, raise the medium's contrast and regularization tenfold, or refine the mesh there. If it is "
-            "in the solid, the load may be more than the part can bear.", place)
+            "in the solid, the load may be more than the part can bear.",
+            place,
+        )
 
 
 def checked_level(model: Model, stroke: Any, load: Any) -> Level:
@@ -157,12 +164,16 @@ def load_path(model: Model, stroke: Any, load: Any, steps: int) -> list[Level]:
     corners = [Level(), *(checked_level(model, s, f) for s, f in zip(strokes, loads, strict=True))]
     if not any(map(any, corners)):
         raise InputError("Nothing loads the model: give a stroke for its drive, or give it loads.")
-    return [Level(*map(float, level)) for a, b in zip(corners, corners[1:], strict=False)
-            for level in np.linspace(a, b, count("steps", steps) + 1)[1:]]
+    return [
+        Level(*map(float, level))
+        for a, b in zip(corners, corners[1:], strict=False)
+        for level in np.linspace(a, b, count("steps", steps) + 1)[1:]
+    ]
 
 
-def load_steps(model: Model, design: fd.Function, levels: Sequence[Level], options: SolverOptions,
-               solver: type[Newton] = Newton) -> Iterator[State]:
+def load_steps(
+    model: Model, design: fd.Function, levels: Sequence[Level], options: SolverOptions, solver: type[Newton] = Newton
+) -> Iterator[State]:
     """The state at each level. A SolveError carries those that converged."""
     with stop_annotating():
         model.field(design)
@@ -172,8 +183,14 @@ def load_steps(model: Model, design: fd.Function, levels: Sequence[Level], optio
     states: list[State] = []
 
     def state(iterations: int) -> State:
-        return State(model, design, field, store(fd.Function(model.space, name="displacement"), path.now.u),
-                     *path.now.level, iterations)
+        return State(
+            model,
+            design,
+            field,
+            store(fd.Function(model.space, name="displacement"), path.now.u),
+            *path.now.level,
+            iterations,
+        )
 
     for level in levels:
         with stop_annotating():

@@ -29,8 +29,16 @@ NEARBY = 0.25
 TOLERANCE = 1e-11
 
 
-def solve(model: Model, design: fd.Function, stroke: Any = 0.0, load: Any = None, *, start: State | None = None,
-          solver_parameters: Mapping[str, Any] | None = None, options_prefix: str | None = None) -> State:
+def solve(
+    model: Model,
+    design: fd.Function,
+    stroke: Any = 0.0,
+    load: Any = None,
+    *,
+    start: State | None = None,
+    solver_parameters: Mapping[str, Any] | None = None,
+    options_prefix: str | None = None,
+) -> State:
     """The equilibrium at one `stroke` and `load` factor, reached in adaptive steps.
 
     While pyadjoint annotates, the solve is taped. Any Function that it depends on can then be a ``Control``: the
@@ -54,13 +62,26 @@ def solve(model: Model, design: fd.Function, stroke: Any = 0.0, load: Any = None
     if start is not None and start.model is not model:
         raise InputError("start must be a state of the same model.")
     field = start.field if start is not None and start.design is design else model.field(design)
-    return solve_at(model, design, field, stroke if isinstance(stroke, fd.Function) else level.stroke,
-                    load if isinstance(load, fd.Function) else level.load, start,
-                    SolverOptions.of(solver_parameters, options_prefix))
+    return solve_at(
+        model,
+        design,
+        field,
+        stroke if isinstance(stroke, fd.Function) else level.stroke,
+        load if isinstance(load, fd.Function) else level.load,
+        start,
+        SolverOptions.of(solver_parameters, options_prefix),
+    )
 
 
-def solve_at(model: Model, design: fd.Function, field: fd.Function, stroke: Any, load: Any, start: State | None,
-             options: SolverOptions) -> State:
+def solve_at(
+    model: Model,
+    design: fd.Function,
+    field: fd.Function,
+    stroke: Any,
+    load: Any,
+    start: State | None,
+    options: SolverOptions,
+) -> State:
     with stop_annotating():
         newton = Newton.of(model, field, options)
         before = newton.iterations
@@ -95,8 +116,16 @@ def _level(stroke: Any, load: Any) -> Level:
 class EquilibriumBlock(GenericSolveBlock):
     """R(w + stroke · φ; v) = 0, for w and v that move no support and no drive."""
 
-    def __init__(self, model: Model, field: fd.Function, stroke: Any, load: Any, solution: Iterate,
-                 start: State | None, options: SolverOptions) -> None:
+    def __init__(
+        self,
+        model: Model,
+        field: fd.Function,
+        stroke: Any,
+        load: Any,
+        solution: Iterate,
+        start: State | None,
+        options: SolverOptions,
+    ) -> None:
         self.model, self.field, self.solution, self.newton = model, field, solution, Newton.of(model, field, options)
         self.stroke, self.load = (x if isinstance(x, fd.Function) else fd.Constant(x) for x in (stroke, load))
         self.before = None if start is None else getattr(start.displacement, "_equilibrium_block", None)
@@ -118,8 +147,11 @@ class EquilibriumBlock(GenericSolveBlock):
     def recompute_component(self, inputs: Any, block_variable: Any, idx: int, prepared: None) -> fd.Function:
         with self._taped_inputs() as newton:
             level, density = _level(self.stroke, self.load), self._density()
-            nearby = self.warm and largest(newton.comm, abs(density - self.density)) <= NEARBY and all(
-                abs(new - old) <= 0.05 * abs(old) for new, old in zip(level, self.solution.level, strict=True))
+            nearby = (
+                self.warm
+                and largest(newton.comm, abs(density - self.density)) <= NEARBY
+                and all(abs(new - old) <= 0.05 * abs(old) for new, old in zip(level, self.solution.level, strict=True))
+            )
             try:
                 if not nearby:
                     raise Breakdown

@@ -29,8 +29,10 @@ def solid_surface(lattice: Lattice, density: np.ndarray, x: np.ndarray) -> tuple
     surface = (clip >> vtkGeometryFilter() >> vtkTriangleFilter())()
     if not surface.GetNumberOfCells():
         return np.zeros((0, 3)), np.zeros((0, 3), dtype=int)
-    return (arrays.vtk_to_numpy(surface.GetPoints().GetData()).copy(),
-            arrays.vtk_to_numpy(surface.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy())
+    return (
+        arrays.vtk_to_numpy(surface.GetPoints().GetData()).copy(),
+        arrays.vtk_to_numpy(surface.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy(),
+    )
 
 
 def conforming(lattice: Lattice, density: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -71,7 +73,9 @@ def solid_polygons(lattice: Lattice, density: np.ndarray) -> list[shapely.Polygo
     points, values, triangles = conforming(lattice, density, lattice.points)
     if not len(triangles):
         return []
-    filled = Figure().add_subplot().tricontourf(points[:, 0], points[:, 1], values, triangles=triangles, levels=[0.5, 2])
+    filled = (
+        Figure().add_subplot().tricontourf(points[:, 0], points[:, 1], values, triangles=triangles, levels=[0.5, 2])
+    )
     rings = [shapely.LineString(ring) for ring in filled.get_paths()[0].to_polygons(closed_only=True)]
     bodies = shapely.get_parts(shapely.build_area(shapely.node(shapely.MultiLineString(rings))))
     bodies = shapely.remove_repeated_points(bodies, 1e-9 * lattice.domain.size)

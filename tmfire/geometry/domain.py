@@ -39,15 +39,17 @@ class Domain:
     """
 
     @no_annotations
-    def __init__(self, mesh: fd.MeshGeometry, boundaries: Markers | None = None,
-                 regions: Markers | None = None) -> None:
+    def __init__(
+        self, mesh: fd.MeshGeometry, boundaries: Markers | None = None, regions: Markers | None = None
+    ) -> None:
         if not isinstance(mesh, fd.MeshGeometry):
             raise InputError(f"A domain needs a Firedrake mesh, not {mesh!r}.")
         self.mesh, self.comm, self.dim = mesh, mesh.comm, mesh.geometric_dimension
         self.cell = mesh.ufl_cell().cellname
         if self.dim != {"triangle": 2, "quadrilateral": 2, "tetrahedron": 3, "hexahedron": 3}.get(self.cell):
-            raise InputError(f"tmfire works on plane 2D meshes and solid 3D meshes, not on {self.cell} cells "
-                             f"in {self.dim}D.")
+            raise InputError(
+                f"tmfire works on plane 2D meshes and solid 3D meshes, not on {self.cell} cells in {self.dim}D."
+            )
         self.simplex = mesh.ufl_cell().is_simplex
         self.broken = "DG" if self.simplex else "DQ"  # the family of discontinuous elements
         self.boundaries, self.regions = _tuples(boundaries), _tuples(regions)
@@ -60,8 +62,9 @@ class Domain:
         self._cell_volumes = fd.assemble(fd.TestFunction(self.cells) * fd.dx).dat.data_ro
         self._check_cells()
         self.volume = self.comm.allreduce(float(self._cell_volumes.sum()))
-        self.cell_size = (self.volume / self.cells.dim() * (self.dim * (self.dim - 1) if self.simplex else 1)
-                          ) ** (1 / self.dim)
+        self.cell_size = (self.volume / self.cells.dim() * (self.dim * (self.dim - 1) if self.simplex else 1)) ** (
+            1 / self.dim
+        )
 
     def boundary(self, name: Boundary) -> tuple[int, ...]:
         """The facet markers of a boundary."""
@@ -112,9 +115,14 @@ class Domain:
     @cached_property
     def _inner_markers(self) -> set[int]:
         plex = self.mesh.topology_dm
-        local = [int(marker) for marker in plex.getLabelIdIS("Face Sets").indices
-                 if any(plex.getSupportSize(facet) == 2 and plex.getPointHeight(facet) == 1
-                        for facet in plex.getStratumIS("Face Sets", marker).indices)]
+        local = [
+            int(marker)
+            for marker in plex.getLabelIdIS("Face Sets").indices
+            if any(
+                plex.getSupportSize(facet) == 2 and plex.getPointHeight(facet) == 1
+                for facet in plex.getStratumIS("Face Sets", marker).indices
+            )
+        ]
         return set(self.comm.allreduce(local))
 
     def _check_cells(self) -> None:
@@ -122,14 +130,18 @@ class Domain:
         x, n, test = fd.SpatialCoordinate(self.mesh), fd.FacetNormal(self.mesh), fd.TestFunction(self.cells)
         centre = fd.Function(fd.VectorFunctionSpace(self.mesh, "DG", 0)).interpolate(x)
         sides = [fd.dot(centre(side) - x("+"), n("+")) for side in "+-"]
-        folded = fd.assemble(fd.conditional(sides[0] * sides[1] >= 0, 1, 0) * fd.avg(test) * fd.dS(degree=1)).dat.data_ro
+        folded = fd.assemble(
+            fd.conditional(sides[0] * sides[1] >= 0, 1, 0) * fd.avg(test) * fd.dS(degree=1)
+        ).dat.data_ro
         corners = fd.FunctionSpace(self.mesh, self.broken, 1, variant="equispaced")
         J = fd.Function(corners).interpolate(ufl.JacobianDeterminant(self.mesh)).dat.data_ro
         J = J[corners.cell_node_map().values]
         bad = gather(self.comm, centre.dat.data_ro[(folded > 0) | (J.min(axis=1) * J.max(axis=1) < 0) | ~J.any(axis=1)])
         if len(bad):
-            raise InputError(f"The mesh has inverted or flat cells, the first near {tuple(bad[0].round(6).tolist())}. "
-                             "Mesh it again, or move the nodes there.")
+            raise InputError(
+                f"The mesh has inverted or flat cells, the first near {tuple(bad[0].round(6).tolist())}. "
+                "Mesh it again, or move the nodes there."
+            )
 
     def _markers(self, name: str | int, kind: str, named: dict[str, tuple[int, ...]], label: str) -> tuple[int, ...]:
         plex = self.mesh.topology_dm
@@ -138,8 +150,10 @@ class Domain:
         markers = named.get(name) if isinstance(name, str) else (name,)
         if markers is None or not known.issuperset(markers):
             names = ", ".join(repr(n) for n in sorted(named) if n != name) or "none"
-            raise InputError(f"The mesh has no {kind} {name!r}. Its {kind} names: {names}. "
-                             f"Its markers: {', '.join(map(str, sorted(known))) or 'none'}.")
+            raise InputError(
+                f"The mesh has no {kind} {name!r}. Its {kind} names: {names}. "
+                f"Its markers: {', '.join(map(str, sorted(known))) or 'none'}."
+            )
         return markers
 
 
@@ -151,5 +165,7 @@ def as_domain(domain: Domain | fd.MeshGeometry) -> Domain:
 def _tuples(markers: Markers | None) -> dict[str, tuple[int, ...]]:
     for name, value in (markers or {}).items():
         if isinstance(value, Shape):
-            raise InputError(f"{name!r} must be a marker of the mesh. Shapes work with rectangle, cuboid and read_gmsh.")
+            raise InputError(
+                f"{name!r} must be a marker of the mesh. Shapes work with rectangle, cuboid and read_gmsh."
+            )
     return {name: tuple(map(int, np.atleast_1d(value))) for name, value in (markers or {}).items()}

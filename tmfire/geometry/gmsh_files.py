@@ -26,8 +26,13 @@ class GmshMesh(NamedTuple):
     regions: dict[str, np.ndarray]
 
 
-def read_gmsh(path: str | os.PathLike[str], boundaries: Mapping[str, Shape] | None = None,
-              regions: Mapping[str, Shape] | None = None, *, comm: MPI.Comm = fd.COMM_WORLD) -> Domain:
+def read_gmsh(
+    path: str | os.PathLike[str],
+    boundaries: Mapping[str, Shape] | None = None,
+    regions: Mapping[str, Shape] | None = None,
+    *,
+    comm: MPI.Comm = fd.COMM_WORLD,
+) -> Domain:
     """A domain from a Gmsh ``.msh`` file (2.2 or 4.1, text or binary), or from a ``.geo`` file, which is meshed.
 
     Physical groups become boundaries and regions, under their names; a group with no name goes by its number as a
@@ -35,8 +40,9 @@ def read_gmsh(path: str | os.PathLike[str], boundaries: Mapping[str, Shape] | No
     """
     mesh = on_root(comm, lambda: _read(Path(path)))
     check_memory(len(mesh.cells), comm)
-    return from_cells(mesh.vertices, mesh.cells, {**mesh.boundaries, **(boundaries or {})},
-                      {**mesh.regions, **(regions or {})}, comm)
+    return from_cells(
+        mesh.vertices, mesh.cells, {**mesh.boundaries, **(boundaries or {})}, {**mesh.regions, **(regions or {})}, comm
+    )
 
 
 @contextmanager
@@ -82,15 +88,22 @@ def current_mesh(gmsh: Any, source: str) -> GmshMesh:
     dim = 3 if len(mesh.getElementTypes(3)) else 2
     kinds = [mesh.getElementProperties(kind) for kind in mesh.getElementTypes(dim)]
     if not kinds:
-        raise InputError(f"{source} has no cells. Once there is a physical group, Gmsh saves only what lies in one: "
-                         "add a Physical Surface or Volume.")
+        raise InputError(
+            f"{source} has no cells. Once there is a physical group, Gmsh saves only what lies in one: "
+            "add a Physical Surface or Volume."
+        )
     if len(kinds) > 1 or (dim, kinds[0][5]) not in _TO_PLEX:
-        raise InputError(f"{source} has cells of the kinds {', '.join(kind[0] for kind in kinds)}. A mesh must be all "
-                         "triangles, quadrilaterals, tetrahedra or hexahedra.")
+        raise InputError(
+            f"{source} has cells of the kinds {', '.join(kind[0] for kind in kinds)}. A mesh must be all "
+            "triangles, quadrilaterals, tetrahedra or hexahedra."
+        )
 
     def corners(dim: int, entities: Any) -> np.ndarray:
-        parts = [nodes.reshape(len(tags), -1)[:, :mesh.getElementProperties(kind)[5]] for entity in entities
-                 for kind, tags, nodes in zip(*mesh.getElements(dim, entity), strict=True)]
+        parts = [
+            nodes.reshape(len(tags), -1)[:, : mesh.getElementProperties(kind)[5]]
+            for entity in entities
+            for kind, tags, nodes in zip(*mesh.getElements(dim, entity), strict=True)
+        ]
         return np.concatenate(parts) if parts else np.zeros((0, dim + 1), dtype=np.uint64)
 
     # Format 2.2 repeats a cell for each group that it is in.

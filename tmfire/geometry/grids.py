@@ -22,9 +22,16 @@ _CORNERS = {  # in DMPlex's order
 }
 
 
-def rectangle(size: Sequence[float], cells: Cells, boundaries: Mapping[str, Shape] | None = None,
-              regions: Mapping[str, Shape] | None = None, *, simplices: bool = False, keep: Shape | None = None,
-              comm: MPI.Comm = fd.COMM_WORLD) -> Domain:
+def rectangle(
+    size: Sequence[float],
+    cells: Cells,
+    boundaries: Mapping[str, Shape] | None = None,
+    regions: Mapping[str, Shape] | None = None,
+    *,
+    simplices: bool = False,
+    keep: Shape | None = None,
+    comm: MPI.Comm = fd.COMM_WORLD,
+) -> Domain:
     """A rectangle with one corner at the origin, for plane strain.
 
     Its sides are named ``"left"``, ``"right"``, ``"bottom"`` and ``"top"``.
@@ -49,15 +56,30 @@ def rectangle(size: Sequence[float], cells: Cells, boundaries: Mapping[str, Shap
     return _grid(2, size, cells, boundaries or {}, regions or {}, simplices, keep, comm)
 
 
-def cuboid(size: Sequence[float], cells: Cells, boundaries: Mapping[str, Shape] | None = None,
-           regions: Mapping[str, Shape] | None = None, *, simplices: bool = False, keep: Shape | None = None,
-           comm: MPI.Comm = fd.COMM_WORLD) -> Domain:
+def cuboid(
+    size: Sequence[float],
+    cells: Cells,
+    boundaries: Mapping[str, Shape] | None = None,
+    regions: Mapping[str, Shape] | None = None,
+    *,
+    simplices: bool = False,
+    keep: Shape | None = None,
+    comm: MPI.Comm = fd.COMM_WORLD,
+) -> Domain:
     """The :func:`rectangle` of 3D, in hexahedra or tetrahedra. Its sides along z are ``"back"`` and ``"front"``."""
     return _grid(3, size, cells, boundaries or {}, regions or {}, simplices, keep, comm)
 
 
-def _grid(dim: int, size: Sequence[float], cells: Cells, boundaries: Mapping[str, Shape],
-          regions: Mapping[str, Shape], simplices: bool, keep: Shape | None, comm: MPI.Comm) -> Domain:
+def _grid(
+    dim: int,
+    size: Sequence[float],
+    cells: Cells,
+    boundaries: Mapping[str, Shape],
+    regions: Mapping[str, Shape],
+    simplices: bool,
+    keep: Shape | None,
+    comm: MPI.Comm,
+) -> Domain:
     for name, value in ("size", size), ("cells", cells):
         if not hasattr(value, "__len__") or len(value) != dim:
             raise InputError(f"{name} must have {dim} entries, one for each axis; not {value!r}.")
@@ -77,8 +99,11 @@ def _grid(dim: int, size: Sequence[float], cells: Cells, boundaries: Mapping[str
             raise InputError(f"keep={keep} selects no cell.")
         used, renumbered = np.unique(connectivity, return_inverse=True)
         vertices, connectivity = vertices[used], renumbered.reshape(connectivity.shape)
-    sides = {name: Box(**{axis: end}) for axis, names, x in zip("xyz", _SIDES, vertices.T, strict=False)
-             for name, end in zip(names, (x.min(), x.max()), strict=True)}
+    sides = {
+        name: Box(**{axis: end})
+        for axis, names, x in zip("xyz", _SIDES, vertices.T, strict=False)
+        for name, end in zip(names, (x.min(), x.max()), strict=True)
+    }
     return from_cells(vertices, connectivity, {**sides, **boundaries}, regions, comm)
 
 

@@ -15,8 +15,7 @@ class Lattice:
 
     def __init__(self, domain: Domain, divisions: int) -> None:
         self.domain = domain
-        self._element = fd.FiniteElement(domain.broken, domain.mesh.ufl_cell(), divisions,
-                                         variant="equispaced")
+        self._element = fd.FiniteElement(domain.broken, domain.mesh.ufl_cell(), divisions, variant="equispaced")
         dual = fd.FunctionSpace(domain.mesh, self._element).finat_element.fiat_equivalent.dual_basis()
         self.reference = np.array([next(iter(node.get_point_dict())) for node in dual])
         pieces = Delaunay(self.reference).simplices
@@ -44,7 +43,10 @@ class Lattice:
     def sample(self, expression: ufl.core.expr.Expr) -> np.ndarray:
         """A scalar or vector on the whole mesh, on every rank, indexed by cell and point."""
         mesh, shape = self.domain.mesh, expression.ufl_shape
-        space = fd.VectorFunctionSpace(mesh, self._element, dim=shape[0]) if shape else fd.FunctionSpace(
-            mesh, self._element)
+        space = (
+            fd.VectorFunctionSpace(mesh, self._element, dim=shape[0])
+            if shape
+            else fd.FunctionSpace(mesh, self._element)
+        )
         values = fd.Function(space).interpolate(expression).dat.data_ro
         return gather(mesh.comm, values[space.cell_node_map().values])

@@ -27,13 +27,20 @@ def check_memory(cells: int, comm: MPI.Comm) -> None:
     memory = comm.allreduce(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / node.size)
     node.Free()
     if cells * _BYTES_PER_CELL > memory:
-        raise InputError(f"A mesh of {cells:,} cells needs more than {cells * _BYTES_PER_CELL / 1e9:,.0f} GB of "
-                         f"memory, and there are {memory / 1e9:,.0f} GB. Use fewer cells or more machines.")
+        raise InputError(
+            f"A mesh of {cells:,} cells needs more than {cells * _BYTES_PER_CELL / 1e9:,.0f} GB of "
+            f"memory, and there are {memory / 1e9:,.0f} GB. Use fewer cells or more machines."
+        )
 
 
 @no_annotations
-def from_cells(vertices: np.ndarray, cells: np.ndarray, boundaries: Mapping[str, Selection],
-               regions: Mapping[str, Selection], comm: MPI.Comm) -> Domain:
+def from_cells(
+    vertices: np.ndarray,
+    cells: np.ndarray,
+    boundaries: Mapping[str, Selection],
+    regions: Mapping[str, Selection],
+    comm: MPI.Comm,
+) -> Domain:
     """Build a domain. Cells list their vertices in DMPlex's order.
 
     A boundary is a shape or an array of facets, each a row of vertices. A region is a shape or an array of cells.
@@ -57,8 +64,11 @@ def from_cells(vertices: np.ndarray, cells: np.ndarray, boundaries: Mapping[str,
                 plex.setLabelValue("Cell Sets", cell, marker)
 
     on_root(comm, label)
-    return Domain(fd.Mesh(plex, comm=comm), {name: marker for marker, name in enumerate(boundaries, 1)},
-                  {name: marker for marker, name in enumerate(regions, 1)})
+    return Domain(
+        fd.Mesh(plex, comm=comm),
+        {name: marker for marker, name in enumerate(boundaries, 1)},
+        {name: marker for marker, name in enumerate(regions, 1)},
+    )
 
 
 class _Facets:
@@ -86,12 +96,16 @@ class _Facets:
             cut = self._inside(shape, probes).any(axis=1) & ~inside
             if cut.any():
                 around = " to ".join(str(tuple(x.round(10).tolist())) for x in corners[cut][0][[0, -1]])
-                raise InputError(f"The boundary {name!r} = {shape} falls between mesh nodes: it covers only a part of "
-                                 f"the facet from {around}. Move its ends to nodes, or change the number of cells.")
+                raise InputError(
+                    f"The boundary {name!r} = {shape} falls between mesh nodes: it covers only a part of "
+                    f"the facet from {around}. Move its ends to nodes, or change the number of cells."
+                )
             if inside.any():
                 return facets[inside]
-        raise InputError(f"The boundary {name!r} = {shape} selects nothing: it lies off the mesh, which spans "
-                         f"{self.vertices.min(axis=0)} to {self.vertices.max(axis=0)}, or between its nodes.")
+        raise InputError(
+            f"The boundary {name!r} = {shape} selects nothing: it lies off the mesh, which spans "
+            f"{self.vertices.min(axis=0)} to {self.vertices.max(axis=0)}, or between its nodes."
+        )
 
     def _corners(self, facets: np.ndarray) -> np.ndarray:
         closures = np.array([self.plex.getTransitiveClosure(facet)[0] for facet in facets])

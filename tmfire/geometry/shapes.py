@@ -64,8 +64,9 @@ class Disc(Shape):
 
     def __init__(self, centre: Sequence[float], radius: float) -> None:
         c, r = _points("A Disc's centre", [centre])[0], number("A Disc's radius", radius, above=0)
-        super().__init__(lambda x: np.linalg.norm(_leading(x, len(c)) - c, axis=1) - r,
-                         f"Disc({tuple(centre)}, {radius})")
+        super().__init__(
+            lambda x: np.linalg.norm(_leading(x, len(c)) - c, axis=1) - r, f"Disc({tuple(centre)}, {radius})"
+        )
 
 
 class Stripe(Shape):

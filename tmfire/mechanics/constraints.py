@@ -30,8 +30,9 @@ class Constraints:
     """
 
     @no_annotations
-    def __init__(self, domain: Domain, space: fd.FunctionSpace, supports: Sequence[Fixed],
-                 drives: Sequence[Drive]) -> None:
+    def __init__(
+        self, domain: Domain, space: fd.FunctionSpace, supports: Sequence[Fixed], drives: Sequence[Drive]
+    ) -> None:
         self.domain, self.space = domain, space
         items: list[Fixed | Drive] = [*supports, *drives]
         masks = {item: self._mask(item.boundary, item.components(domain.dim)) for item in items}
@@ -47,8 +48,10 @@ class Constraints:
             lift.dat.data_wo[:] = motion * mask
             for other in masks.keys() - {drive}:
                 if largest(domain.comm, np.abs(lift.dat.data_ro[masks[other]])) > 1e-12 * scale:
-                    raise InputError(f"The drive on {drive.boundary!r} contradicts {other}: both prescribe the same "
-                                     "displacement of a node. Free that axis in one, or part the boundaries.")
+                    raise InputError(
+                        f"The drive on {drive.boundary!r} contradicts {other}: both prescribe the same "
+                        "displacement of a node. Free that axis in one, or part the boundaries."
+                    )
         self.means = [self._mean(drive) for drive in drives if drive.mode == "mean"]
         self._normalize([drive for drive in drives if drive.mode == "mean"])
         self.lift = fd.Function(space, name="lift")
@@ -78,8 +81,10 @@ class Constraints:
         basis = np.array([self.lifts[drive].dat.data_ro for drive in mean_drives])
         coupling = np.array([strokes(u) for u in basis]).T
         if np.linalg.svd(coupling, compute_uv=False).min() < 1e-9:
-            raise InputError(f"A support or another drive contradicts the mean drive on "
-                             f"{' or '.join(repr(drive.boundary) for drive in mean_drives)}: it cannot move.")
+            raise InputError(
+                f"A support or another drive contradicts the mean drive on "
+                f"{' or '.join(repr(drive.boundary) for drive in mean_drives)}: it cannot move."
+            )
         for drive, lift in self.lifts.items():
             wanted = np.array([drive is other for other in mean_drives], dtype=float)
             lift.dat.data[:] += np.tensordot(np.linalg.solve(coupling, wanted - strokes(lift.dat.data_ro)), basis, 1)

@@ -23,8 +23,9 @@ def listed(regions: Regions) -> list[Region]:
 
 
 @no_annotations
-def design(model: Model, density: float = 0.5, *, solid: Regions = (), void: Regions = (),
-           width: float = 0.0) -> fd.Function:
+def design(
+    model: Model, density: float = 0.5, *, solid: Regions = (), void: Regions = (), width: float = 0.0
+) -> fd.Function:
     """A start for an optimization: a uniform `density`, with `solid` and then `void` regions drawn on it.
 
     Parameters

@@ -119,9 +119,11 @@ class Density(Interpolation):
         x, y = fd.TrialFunction(space), fd.TestFunction(space)
         lumped = Lobatto(2).measure(domain, 1)  # a consistent mass would overshoot [0, 1]
         filtered = fd.Function(space, name="filtered")
-        fd.solve(fd.Constant(self.radius**2 / 12) * inner(grad(x), grad(y)) * lumped + x * y * lumped
-                 == design * y * lumped, filtered,
-                 solver_parameters={"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-14, "ksp_atol": 0})
+        fd.solve(
+            fd.Constant(self.radius**2 / 12) * inner(grad(x), grad(y)) * lumped + x * y * lumped == design * y * lumped,
+            filtered,
+            solver_parameters={"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-14, "ksp_atol": 0},
+        )
         return filtered
 
     def density(self, field: Expr) -> Expr:

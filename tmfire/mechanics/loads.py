@@ -72,7 +72,11 @@ class Drive:
             raise InputError("A drive's direction must not be zero. To hold a boundary, use Fixed.")
 
     def _entries(self) -> list[Any]:
-        return list(self.direction) if isinstance(self.direction, Sequence | np.ndarray | ufl.classes.Expr) else [self.direction]
+        return (
+            list(self.direction)
+            if isinstance(self.direction, Sequence | np.ndarray | ufl.classes.Expr)
+            else [self.direction]
+        )
 
     def motion(self, dim: int) -> Expr:
         """The displacement per unit stroke."""
@@ -131,7 +135,9 @@ def moved(item: Any, old: Domain, new: Domain, rename: Callable[[Any], Any]) -> 
             return ufl.replace(value, {fd.SpatialCoordinate(old.mesh): fd.SpatialCoordinate(new.mesh)})
         return [carry(x) for x in value] if isinstance(value, list | tuple) else value
 
-    return replace(item, **{name: (rename if name == "boundary" else carry)(value) for name, value in vars(item).items()})
+    return replace(
+        item, **{name: (rename if name == "boundary" else carry)(value) for name, value in vars(item).items()}
+    )
 
 
 @no_annotations

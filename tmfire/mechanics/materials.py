@@ -25,8 +25,9 @@ class NeoHookean:
         ``"lame"`` is :math:`\frac\mu2 (\operatorname{tr} C - 3) - \mu \ln J + \frac\lambda2 \ln^2 J`.
     """
 
-    def __init__(self, *, bulk: Any = None, shear: Any = None, young: Any = None, poisson: Any = None,
-                 energy: str = "isochoric") -> None:
+    def __init__(
+        self, *, bulk: Any = None, shear: Any = None, young: Any = None, poisson: Any = None, energy: str = "isochoric"
+    ) -> None:
         choice("energy", energy, ("isochoric", "lame"))
         given = [value is not None for value in (bulk, shear, young, poisson)]
         if given == [True, True, False, False]:

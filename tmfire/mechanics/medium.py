@@ -101,8 +101,10 @@ class ThirdMedium:
                 volume, surface = fd.assemble(solid * fd.dx), fd.assemble(solid * fd.ds + abs(jump(solid)) * fd.dS)
             s = min((2 * volume / surface / (0.09 * (self.length or domain.size))) ** 2.5, 8) if volume else 1
             contrast, regularization = 3e-8 * s, 7e-8 * s
-        return Softness(fd.Constant(contrast) if self.contrast is None else self.contrast,
-                        fd.Constant(regularization) if self.regularization is None else self.regularization)
+        return Softness(
+            fd.Constant(contrast) if self.contrast is None else self.contrast,
+            fd.Constant(regularization) if self.regularization is None else self.regularization,
+        )
 
 
 class Softness(NamedTuple):

@@ -50,7 +50,8 @@ class Model:
         ``"Q8"`` (default), ``"Q9"`` or ``"Q1"`` on quadrilaterals; ``"Q2"`` (default) or ``"Q1"`` on hexahedra;
         ``"P2"`` (default) or ``"P1"`` on triangles and tetrahedra.
     allow_overlap
-        Do not check whether solid passes through solid: for a mesh with no void, where contact is left out on purpose.
+        Do not check whether solid passes through solid: for leaving contact out on purpose, on a mesh with no
+        void or with a material whose energy does not use det F.
 
     Attributes
     ----------
@@ -63,10 +64,19 @@ class Model:
     """
 
     @no_annotations
-    def __init__(self, domain: Domain | fd.MeshGeometry, material: Material, supports: Fixed | Sequence[Fixed] = (),
-                 drive: Drive | Sequence[Drive] = (), loads: Force | Sequence[Force] = (), *,
-                 medium: ThirdMedium | None = None, interpolation: Interpolation | None = None,
-                 element: str | None = None, allow_overlap: bool = False) -> None:
+    def __init__(
+        self,
+        domain: Domain | fd.MeshGeometry,
+        material: Material,
+        supports: Fixed | Sequence[Fixed] = (),
+        drive: Drive | Sequence[Drive] = (),
+        loads: Force | Sequence[Force] = (),
+        *,
+        medium: ThirdMedium | None = None,
+        interpolation: Interpolation | None = None,
+        element: str | None = None,
+        allow_overlap: bool = False,
+    ) -> None:
         self.domain, self.material, self.allow_overlap = as_domain(domain), material, allow_overlap
         self.supports, self.drives = _listed("supports", supports, Fixed), _listed("drive", drive, Drive)
         self.loads = _listed("loads", loads, Force)
@@ -76,8 +86,10 @@ class Model:
         self.element = element or next(iter(elements))
         choice(f"element, on a mesh of {self.domain.cell} cells,", self.element, elements)
         if self.element == "P1" and self.medium.regularized and not self.medium.interior_penalty:
-            raise InputError("The regularization cannot see P1 elements, whose second derivatives vanish in every "
-                             'cell. Use interior_penalty=True or element="P2".')
+            raise InputError(
+                "The regularization cannot see P1 elements, whose second derivatives vanish in every "
+                'cell. Use interior_penalty=True or element="P2".'
+            )
         family, self.degree = elements[self.element]
         self.space = fd.VectorFunctionSpace(self.domain.mesh, family, self.degree)
         self.design_space = fd.FunctionSpace(self.domain.mesh, "CG", 1)
@@ -93,12 +105,25 @@ class Model:
 
     def on(self, domain: Domain, rename: Callable[[Any], Any] = lambda name: name, **changes: Any) -> "Model":
         """This model on another mesh of the same geometry, with any of its arguments changed."""
-        settings = {"supports": self.supports, "drive": self.drives, "loads": self.loads, "medium": self.medium,
-                    "interpolation": self.interpolation, "element": self.element,
-                    "allow_overlap": self.allow_overlap} | changes
+        settings = {
+            "supports": self.supports,
+            "drive": self.drives,
+            "loads": self.loads,
+            "medium": self.medium,
+            "interpolation": self.interpolation,
+            "element": self.element,
+            "allow_overlap": self.allow_overlap,
+        } | changes
         for name in "supports", "drive", "loads":
             settings[name] = [moved(item, self.domain, domain, rename) for item in settings[name]]
         return Model(domain, self.material, **settings)
+
+    @property
+    def resists_inversion(self) -> bool:
+        """Whether the material's energy depends on det F, which is what makes crushed void carry load."""
+        slack = fd.Function(self.points)
+        energy = energy_density(self.material, deformation_gradient(fd.Function(self.space)), slack)
+        return slack in ufl.algorithms.extract_coefficients(energy)
 
     def softness(self, field: fd.Function) -> Softness:
         """The medium's factors for this design."""
@@ -114,8 +139,15 @@ class Model:
         """The work of the forces on `v`, at a load factor of 1."""
         return sum((force.work(self, field, v) for force in self.loads), ufl.Form([]))
 
-    def residual(self, u: Expr, v: Expr, field: fd.Function, load: Expr, slack: Expr | None = None,
-                 softness: Softness | None = None) -> ufl.Form:
+    def residual(
+        self,
+        u: Expr,
+        v: Expr,
+        field: fd.Function,
+        load: Expr,
+        slack: Expr | None = None,
+        softness: Softness | None = None,
+    ) -> ufl.Form:
         """The virtual work on `v`. It vanishes at equilibrium if `v` moves no support and no drive.
 
         `slack` belongs to Newton's method, and is zero at a solution. `softness` is by default that of `field` now.
@@ -135,16 +167,20 @@ class Model:
     def field(self, design: fd.Function) -> fd.Function:
         """Check a design, and return the field that the residual takes."""
         if not isinstance(design, fd.Function) or design.ufl_shape:
-            raise InputError(f"A design is a scalar Firedrake Function, not {type(design).__name__}. "
-                             "tmfire.design and tmfire.layout make one.")
+            raise InputError(
+                f"A design is a scalar Firedrake Function, not {type(design).__name__}. "
+                "tmfire.design and tmfire.layout make one."
+            )
         if design.function_space().mesh() is not self.domain.mesh:
             raise InputError("The design lives on another mesh than the model. tmfire.transfer moves it over.")
         comm, values = self.domain.comm, design.dat.data_ro
         if not np.isfinite(largest(comm, np.abs(values))):
             raise InputError("The design has NaN or infinite values.")
         if isinstance(self.interpolation, Density) and largest(comm, np.abs(values - 0.5)) > 0.5 + 1e-9:
-            raise InputError("With Density the design must lie in [0, 1], but it spans "
-                             f"{smallest(comm, values):g} to {largest(comm, values):g}.")
+            raise InputError(
+                "With Density the design must lie in [0, 1], but it spans "
+                f"{smallest(comm, values):g} to {largest(comm, values):g}."
+            )
         return self.interpolation.field(self.domain, design)
 
     def _moduli(self) -> tuple[float, float]:
@@ -164,8 +200,10 @@ class Model:
         slope, curvature = ufl.diff(energy, t), ufl.diff(ufl.diff(energy, t), t)
         bulk, shear = mean(curvature, np.eye(3)) / 9, mean(curvature, np.diag([1.0, -1, 0])) / 4
         if not (0 < bulk < np.inf and 0 < shear < np.inf):
-            raise InputError(f"The material is not stable at rest: its bulk modulus is {bulk:g} and its shear "
-                             f"modulus {shear:g}. Both must be positive.")
+            raise InputError(
+                f"The material is not stable at rest: its bulk modulus is {bulk:g} and its shear "
+                f"modulus {shear:g}. Both must be positive."
+            )
         if abs(mean(slope, np.eye(3))) > 1e-8 * bulk:
             raise InputError("The material is under stress at rest: its energy must be least at F = I.")
         return bulk, shear

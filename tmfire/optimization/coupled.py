@@ -38,8 +38,13 @@ class Unknowns:
         def add(xs: list[Any], ys: list[Any]) -> list[Any]:
             return [x + float(t) * y for x, y in zip(xs, ys, strict=True)]
 
-        return Unknowns(self.chi + float(t) * other.chi, self.mu + t * other.mu, add(self.u, other.u),
-                        add(self.adjoint, other.adjoint), add(self.sigma, other.sigma))
+        return Unknowns(
+            self.chi + float(t) * other.chi,
+            self.mu + t * other.mu,
+            add(self.u, other.u),
+            add(self.adjoint, other.adjoint),
+            add(self.sigma, other.sigma),
+        )
 
 
 def _derivative(form: ufl.Form, *variables: fd.Function) -> Kernel:
@@ -53,7 +58,11 @@ class _Residual:
 
     def __init__(self, problem: Problem) -> None:
         model = problem.model
-        self.chi, self.u, self.test = fd.Function(model.design_space), fd.Function(model.space), fd.Function(model.space)
+        self.chi, self.u, self.test = (
+            fd.Function(model.design_space),
+            fd.Function(model.space),
+            fd.Function(model.space),
+        )
         self.load, self.slack = fd.Constant(0), fd.Function(model.points)
         self.lift = vector(model.constraints.lift)
         u, chi = self.u, self.chi
@@ -77,8 +86,11 @@ class _Terms:
             form = problem.form(terms[k], state)
             by = {"I": (), "u": (u,), "chi": (chi,), "A": (u, u), "D": (u, chi), "M": (chi, chi)}
             kernels = {name: _derivative(form, *xs) for name, xs in by.items()}
-            self.kernels[k] = {name: kernel for name, kernel in kernels.items()
-                               if not ufl.algorithms.expand_derivatives(kernel.form).empty()}
+            self.kernels[k] = {
+                name: kernel
+                for name, kernel in kernels.items()
+                if not ufl.algorithms.expand_derivatives(kernel.form).empty()
+            }
 
     def integrals(self, reaction: float = 0.0) -> np.ndarray:
         """Each term's I. It also reads the weights, which a schedule may have changed."""
@@ -87,8 +99,12 @@ class _Terms:
 
     def multipliers(self, integrals: np.ndarray, constant: bool = True) -> np.ndarray:
         """σ = ∂C/∂I at `integrals`; without `constant`, its change along a change of them."""
-        return np.array([weight * constant if target is None else 2 * weight * (x - constant * target)
-                         for (weight, target), x in zip(self.coefficients, integrals, strict=True)])
+        return np.array(
+            [
+                weight * constant if target is None else 2 * weight * (x - constant * target)
+                for (weight, target), x in zip(self.coefficients, integrals, strict=True)
+            ]
+        )
 
     def assemble(self, name: str) -> dict[int, Any]:
         return {k: kernels[name]() for k, kernels in self.kernels.items() if name in kernels}
@@ -136,9 +152,15 @@ class ControlPoint:
         I_u = {**self.I_u, **dict.fromkeys(reactions, self.force_u)}
         I_chi = {**self.I_chi, **dict.fromkeys(reactions, self.force_chi)}
         du = -self.linear.solve(B * dchi + self.r if affine else B * dchi)
-        dI = np.array([sum(parts[k].dot(dx) for parts, dx in ((I_u, du), (I_chi, dchi)) if k in parts)
-                       for k in range(len(self.sigma))])
-        dsigma = self.terms.multipliers(self.integrals + dI) - self.sigma if affine else self.terms.multipliers(dI, False)
+        dI = np.array(
+            [
+                sum(parts[k].dot(dx) for parts, dx in ((I_u, du), (I_chi, dchi)) if k in parts)
+                for k in range(len(self.sigma))
+            ]
+        )
+        dsigma = (
+            self.terms.multipliers(self.integrals + dI) - self.sigma if affine else self.terms.multipliers(dI, False)
+        )
         rhs, gradient = A * du + D * dchi, M * dchi + _transposed(D, du)
         if affine:
             rhs, gradient = rhs + self.L_u, gradient + self.L_chi
@@ -194,8 +216,10 @@ class CoupledSystem:
     def gradient(self, x: Unknowns) -> Vec:
         """The design residual without damping and volume: the objective's gradient, if the adjoints are solved."""
         total = 0 * x.chi
-        total.maxpy([1.0] * len(self.points) + [x.sigma[-1][k] for k in self.I_chi],
-                    [point.L_chi for point in self.points] + list(self.I_chi.values()))
+        total.maxpy(
+            [1.0] * len(self.points) + [x.sigma[-1][k] for k in self.I_chi],
+            [point.L_chi for point in self.points] + list(self.I_chi.values()),
+        )
         return total
 
     def with_adjoints(self, chi: Vec, mu: float, u: list[Vec]) -> Unknowns:
@@ -242,12 +266,16 @@ class CoupledSystem:
 
     def _follow(self, x: Unknowns, dchi: Vec, dt: float, affine: bool) -> tuple[Unknowns, Vec]:
         """The step of all unknowns that goes with δχ, and the Schur complement's product with δχ."""
-        du, dadjoint, dsigma, shares = map(list, zip(*(point.follow(dchi, affine) for point in self.points), strict=True))
+        du, dadjoint, dsigma, shares = map(
+            list, zip(*(point.follow(dchi, affine) for point in self.points), strict=True)
+        )
         dI = np.array([self.I_chi[k].dot(dchi) if k in self.I_chi else 0.0 for k in range(len(self.integrals))])
         own = self.terms.multipliers(self.integrals + dI) - x.sigma[-1] if affine else self.terms.multipliers(dI, False)
         product = self.hessian * dchi + (1 / dt) * (self.damping * dchi)
-        product.maxpy([1.0] * len(shares) + [own[k] + affine * x.sigma[-1][k] for k in self.I_chi],
-                      shares + list(self.I_chi.values()))
+        product.maxpy(
+            [1.0] * len(shares) + [own[k] + affine * x.sigma[-1][k] for k in self.I_chi],
+            shares + list(self.I_chi.values()),
+        )
         return Unknowns(dchi, 0.0, du, dadjoint, [*dsigma, own]), product
 
 

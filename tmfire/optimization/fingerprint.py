@@ -21,7 +21,8 @@ def fingerprint(problem: Problem) -> dict[str, Any]:
     x = (fd.SpatialCoordinate(domain.mesh) - fd.Constant(domain.lower)) / fd.Constant(domain.size)
     wave = ufl.sin(sum((5 + 2 * i) * x[i] for i in range(domain.dim)))
     u = fd.Function(model.space).interpolate(
-        fd.Constant(domain.size / 100) * ufl.as_vector([wave + (i + 1) * x[i] for i in range(domain.dim)]))
+        fd.Constant(domain.size / 100) * ufl.as_vector([wave + (i + 1) * x[i] for i in range(domain.dim)])
+    )
     rho = fd.Function(model.design_space).interpolate(ufl.exp(-6 * (1.01 + wave)))
     design = fd.Function(model.design_space)
     design.dat.data_wo[:] = model.interpolation.inverse(rho.dat.data_ro)
@@ -34,16 +35,25 @@ def fingerprint(problem: Problem) -> dict[str, Any]:
     return {
         "mesh": [domain.volume, domain.cells.dim(), model.design_space.dim()],
         "element": model.element,
-        "supports and drives": [total(constraints.held), model.drive_area,
-                                fd.assemble(ufl.dot(constraints.lift, u) * model.design_dx)],
+        "supports and drives": [
+            total(constraints.held),
+            model.drive_area,
+            fd.assemble(ufl.dot(constraints.lift, u) * model.design_dx),
+        ],
         "material, medium or loads": [
-            model.bulk, model.shear, *map(float, model.softness(field)),
-            fd.assemble(model.residual(u, u, field, fd.Constant(1)))],
+            model.bulk,
+            model.shear,
+            *map(float, model.softness(field)),
+            fd.assemble(model.residual(u, u, field, fd.Constant(1))),
+        ],
         "control points": [list(level) for level in problem.levels],
-        "objective or constraints": [term.value(fd.assemble(problem.form(term, state)), model) for term in problem.terms]
+        "objective or constraints": [
+            term.value(fd.assemble(problem.form(term, state)), model) for term in problem.terms
+        ]
         + [constraint.sign * float(constraint.bound) for constraint in problem.constraints],
         "volume fraction": float(problem.volume_fraction),
         "held regions": [total(problem.held), total(problem.held * problem.held_values * rho.dat.data_ro)],
-        "schedules": [x for knots in sorted(sorted(s.knots.items()) for s in problem.schedules)
-                      for knot in knots for x in knot],
+        "schedules": [
+            x for knots in sorted(sorted(s.knots.items()) for s in problem.schedules) for knot in knots for x in knot
+        ],
     }

@@ -45,8 +45,9 @@ class MMA:
     def check(self, problem: Problem) -> None:
         """MMA takes every problem."""
 
-    def updates(self, problem: Problem, design: fd.Function, options: SolverOptions, indices: range,
-                memory: Mapping[str, Any]) -> Iterator[Update]:
+    def updates(
+        self, problem: Problem, design: fd.Function, options: SolverOptions, indices: range, memory: Mapping[str, Any]
+    ) -> Iterator[Update]:
         """The start, and then one update after another."""
         problem.set_update(indices[0])
         variables, recording = _Variables(problem, design, options), Recording(problem, design, options)
@@ -62,8 +63,12 @@ class MMA:
             if index == indices[-1]:
                 return
 
-            gradients = np.array([factor * variables.pull_back(recording.functional(part).derivative())
-                                  for part, factor, _ in [(problem.objective, 1.0, 0.0), *constraints]])
+            gradients = np.array(
+                [
+                    factor * variables.pull_back(recording.functional(part).derivative())
+                    for part, factor, _ in [(problem.objective, 1.0, 0.0), *constraints]
+                ]
+            )
             for attempt in itertools.count():
                 x = on_root(variables.comm, lambda: subproblem.propose(gradients, limits, move))  # noqa: B023
                 solves += 1
@@ -89,8 +94,10 @@ class MMA:
 
 def _constraints(problem: Problem) -> list[tuple[Objective, float, float]]:
     """Each constraint as factor · (objective − bound) ≤ 0, relative to its bound."""
-    return [(c.objective, c.sign / (abs(float(c.bound)) or 1.0), float(c.bound))
-            for c in (problem.volume <= problem.volume_fraction, *problem.constraints)]
+    return [
+        (c.objective, c.sign / (abs(float(c.bound)) or 1.0), float(c.bound))
+        for c in (problem.volume <= problem.volume_fraction, *problem.constraints)
+    ]
 
 
 def _record(problem: Problem, recording: Recording, change: float, solves: int, converged: bool) -> Update:
@@ -155,11 +162,34 @@ class _Subproblem:
         # separable method cancels, and it keeps mmapy's absolute constants from depending on mesh and units.
         scale = 1 / np.maximum(np.abs(gradients * span).mean(axis=1, keepdims=True), 1e-300)
         x, lower, upper, old1, old2, low, high = (
-            v[:, None] for v in (self.x, *self.bounds, *self.older, *self.asymptotes))
+            v[:, None] for v in (self.x, *self.bounds, *self.older, *self.asymptotes)
+        )
         rows, ones = gradients * scale, np.ones((m, 1))
-        new = mmasub(m, n, self.count, x, lower, upper, old1, old2, 0.0, rows[:1].T, limits[:, None] * scale[1:],
-                     rows[1:], low, high, 1.0, 0 * ones, 1e3 * ones, 0 * ones, move=move, asyinit=2 * move,
-                     asymin=1e-3, asymax=1, raa0=1e-3)
+        new = mmasub(
+            m,
+            n,
+            self.count,
+            x,
+            lower,
+            upper,
+            old1,
+            old2,
+            0.0,
+            rows[:1].T,
+            limits[:, None] * scale[1:],
+            rows[1:],
+            low,
+            high,
+            1.0,
+            0 * ones,
+            1e3 * ones,
+            0 * ones,
+            move=move,
+            asyinit=2 * move,
+            asymin=1e-3,
+            asymax=1,
+            raa0=1e-3,
+        )
         return new[0].ravel(), new[-2].ravel(), new[-1].ravel()
 
     def accept(self, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> float:

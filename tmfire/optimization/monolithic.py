@@ -59,8 +59,9 @@ class Monolithic:
         if not problem.widths:
             raise InputError("Monolithic needs an InterfaceWidth in the objective, or χ grows without bound.")
 
-    def updates(self, problem: Problem, design: fd.Function, options: SolverOptions, indices: range,
-                memory: Mapping[str, Any]) -> Iterator[Update]:
+    def updates(
+        self, problem: Problem, design: fd.Function, options: SolverOptions, indices: range, memory: Mapping[str, Any]
+    ) -> Iterator[Update]:
         """The start, or the update that `memory` recalls, and then one update after another."""
         problem.set_update(None)
         flow = _Flow(problem, float(problem.widths[0]) if self.length is None else self.length, options)
@@ -134,27 +135,38 @@ class _Flow:
         self.volume = system.volume
         self.feasible = self.volume <= float(self.problem.volume_fraction) * (1 + 1e-4)
         owners = system.owners
-        numbers = scores(model, [term for owner in owners for term in owner.terms.terms],
-                         np.concatenate([owner.integrals for owner in owners]).tolist())
+        numbers = scores(
+            model,
+            [term for owner in owners for term in owner.terms.terms],
+            np.concatenate([owner.integrals for owner in owners]).tolist(),
+        )
         self.scale = self.scale or abs(numbers["objective"])
         descent = self._descent()
         gain = math.sqrt(descent.dot(system.damping * descent) * model.domain.volume)
-        numbers |= {"volume_fraction": self.volume, "time_step": self.dt, "iterations": self.iterations,
-                    "stationarity": gain / max(abs(numbers["objective"]), 1e-3 * self.scale, 1e-300),
-                    "leaps": self.leaps}
+        numbers |= {
+            "volume_fraction": self.volume,
+            "time_step": self.dt,
+            "iterations": self.iterations,
+            "stationarity": gain / max(abs(numbers["objective"]), 1e-3 * self.scale, 1e-300),
+            "leaps": self.leaps,
+        }
         if model.drives:
             numbers |= {f"force_{j}": point.force for j, point in enumerate(system.points, 1)}
         design = store(fd.Function(model.design_space, name="design"), self.x.chi)
-        states = [State(model, design, design, store(fd.Function(model.space, name="displacement"), u), *point.level)
-                  for u, point in zip(self.x.u, system.points, strict=True)]
+        states = [
+            State(model, design, design, store(fd.Function(model.space, name="displacement"), u), *point.level)
+            for u, point in zip(self.x.u, system.points, strict=True)
+        ]
         return Update(design, states, numbers, memory=self._memory())
 
     def _implicit_step(self, limit: float, predict: bool) -> tuple[Unknowns, int]:
         ratio, x = self.newton.volume_ratio, self.x
         thetas = [ratio(u)[0] for u in x.u]
         if predict and self.velocity is not None:
-            thetas = [positive_update(theta, self.dt * ratio(u, du)[1])
-                      for theta, u, du in zip(thetas, x.u, self.velocity.u, strict=True)]
+            thetas = [
+                positive_update(theta, self.dt * ratio(u, du)[1])
+                for theta, u, du in zip(thetas, x.u, self.velocity.u, strict=True)
+            ]
             x = x.plus(self.dt, self.velocity)
         size = before = math.inf
         for iteration in range(1, ITERATION_LIMIT + 1):
@@ -215,8 +227,9 @@ class _Flow:
     def _distance(self, u: Any, other: Any) -> float:
         """How far apart two displacements are in the solid, relative to their size."""
         weight = self.model.interpolation.density(self.newton.field)
-        gap, size = (fd.assemble(weight * store(self.newton.u, values) ** 2 * self.model.design_dx)
-                     for values in (u - other, u))
+        gap, size = (
+            fd.assemble(weight * store(self.newton.u, values) ** 2 * self.model.design_dx) for values in (u - other, u)
+        )
         return math.sqrt(gap / size)
 
     def _states(self, chi: Any, guesses: list[Any] | None) -> list[Any]:
@@ -256,16 +269,24 @@ class _Flow:
             if x is not None:
                 memory |= {f"{name}_chi": store(fd.Function(self.model.design_space), x.chi), f"{name}_mu": x.mu}
                 memory |= {f"{name}_sigma_{j}": sigma for j, sigma in enumerate(x.sigma)}
-                memory |= {f"{name}_{part}_{j}": store(fd.Function(self.model.space), values)
-                           for part in ("u", "adjoint") for j, values in enumerate(getattr(x, part))}
+                memory |= {
+                    f"{name}_{part}_{j}": store(fd.Function(self.model.space), values)
+                    for part in ("u", "adjoint")
+                    for j, values in enumerate(getattr(x, part))
+                }
         return memory
 
     def recall(self, memory: Mapping[str, Any]) -> None:
         def unknowns(name: str) -> Unknowns:
             points = range(len(self.problem.levels))
             u, adjoint = ([vector(memory[f"{name}_{part}_{j}"]) for j in points] for part in ("u", "adjoint"))
-            return Unknowns(vector(memory[f"{name}_chi"]), float(memory[f"{name}_mu"]), u, adjoint,
-                            [memory[f"{name}_sigma_{j}"] for j in range(len(points) + 1)])
+            return Unknowns(
+                vector(memory[f"{name}_chi"]),
+                float(memory[f"{name}_mu"]),
+                u,
+                adjoint,
+                [memory[f"{name}_sigma_{j}"] for j in range(len(points) + 1)],
+            )
 
         self.x, self.velocity = unknowns("x"), unknowns("velocity") if "velocity_chi" in memory else None
         self.dt, self.reach, self.scale, iterations, leaps = memory["counters"].tolist()

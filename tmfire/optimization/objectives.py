@@ -75,8 +75,14 @@ class Integral(Objective):
         The control point. With neither, the term depends on the design alone.
     """
 
-    def __init__(self, form: Callable[[State], ufl.Form], stroke: float | None = None, load: float | None = None,
-                 target: Any = None, weight: Any = 1.0) -> None:
+    def __init__(
+        self,
+        form: Callable[[State], ufl.Form],
+        stroke: float | None = None,
+        load: float | None = None,
+        target: Any = None,
+        weight: Any = 1.0,
+    ) -> None:
         super().__init__([self])
         if not callable(form):
             raise InputError("An Integral takes a function from a state to a UFL form.")
@@ -116,8 +122,9 @@ class TargetCurve(Objective):
     Each stroke is a control point, and costs a solve. :func:`read_curve` reads the two arrays from a file.
     """
 
-    def __init__(self, strokes: Sequence[float], forces: Sequence[float], weight: Any = 1.0,
-                 load: float | None = None) -> None:
+    def __init__(
+        self, strokes: Sequence[float], forces: Sequence[float], weight: Any = 1.0, load: float | None = None
+    ) -> None:
         if len(strokes) != len(forces):
             raise InputError(f"A target curve needs a force for each stroke, not {len(forces)} for {len(strokes)}.")
         points = [(number("stroke", s), number("force", f)) for s, f in zip(strokes, forces, strict=True)]
@@ -135,16 +142,21 @@ class Work(Objective):
     def __init__(self, stroke: float, weight: Any = 1.0, points: int = 3, load: float | None = None) -> None:
         half = number("stroke", stroke) / 2
         rule = zip(*np.polynomial.legendre.leggauss(count("points", points)), strict=True)
-        super().__init__([term for x, w in rule
-                          for term in (Reaction(half * (1 + x), weight=weight, load=load) * (half * w)).terms])
+        super().__init__(
+            [term for x, w in rule for term in (Reaction(half * (1 + x), weight=weight, load=load) * (half * w)).terms]
+        )
 
 
 class Compliance(Integral):
     """`weight` × the end compliance: the model's forces, at the factor `load`, times the displacement."""
 
     def __init__(self, load: float = 1.0, weight: Any = 1.0, stroke: float = 0.0) -> None:
-        super().__init__(lambda state: state.model.external_work(state.field, state.load_factor * state.displacement),
-                         stroke, load, weight=weight)
+        super().__init__(
+            lambda state: state.model.external_work(state.field, state.load_factor * state.displacement),
+            stroke,
+            load,
+            weight=weight,
+        )
 
 
 class Displacement(Integral):
@@ -153,8 +165,15 @@ class Displacement(Integral):
     The term is `weight` × d, or `weight` × (d − `target`)². `direction` is an axis such as ``"-y"``, or a vector.
     """
 
-    def __init__(self, port: Boundary, direction: Any, stroke: float = 0.0, load: float | None = None,
-                 target: Any = None, weight: Any = 1.0) -> None:
+    def __init__(
+        self,
+        port: Boundary,
+        direction: Any,
+        stroke: float = 0.0,
+        load: float | None = None,
+        target: Any = None,
+        weight: Any = 1.0,
+    ) -> None:
         def form(state: State) -> ufl.Form:
             domain = state.model.domain
             d = vector("direction", direction, domain.dim)

@@ -38,8 +38,16 @@ class Problem:
     """
 
     @no_annotations
-    def __init__(self, model: Model, objective: Objective, volume_fraction: Any = 1.0, *,
-                 constraints: Sequence[Constraint] = (), solid: Regions = (), void: Regions = ()) -> None:
+    def __init__(
+        self,
+        model: Model,
+        objective: Objective,
+        volume_fraction: Any = 1.0,
+        *,
+        constraints: Sequence[Constraint] = (),
+        solid: Regions = (),
+        void: Regions = (),
+    ) -> None:
         if not isinstance(objective, Objective):
             raise InputError(f"objective must be a sum of terms such as Reaction or Integral, not {objective!r}.")
         self.model, self.objective = model, objective
@@ -49,19 +57,28 @@ class Problem:
         self.volume_fraction = parameter("volume_fraction", volume_fraction, above=0, most=1)
         self.volume = Integral(lambda state: state.density / fd.Constant(model.domain.volume) * model.design_dx)
         self.terms = [term for part in (objective, *(c.objective for c in self.constraints)) for term in part.terms]
-        self.levels = sorted({self.level(term) for term in self.terms if term.needs_state},
-                             key=lambda level: (level.load, level.stroke < 0, abs(level.stroke)))
+        self.levels = sorted(
+            {self.level(term) for term in self.terms if term.needs_state},
+            key=lambda level: (level.load, level.stroke < 0, abs(level.stroke)),
+        )
         if not self.levels or not all(map(any, self.levels)):
-            raise InputError("The objective needs a term with a stroke or a load, and every such term must load the "
-                             "model: a stroke that is not zero, or forces.")
+            raise InputError(
+                "The objective needs a term with a stroke or a load, and every such term must load the "
+                "model: a stroke that is not zero, or forces."
+            )
         self.solid, self.void = solid, void
         self._hold(solid, void)
         self._check_widths()
         self.schedules = self._find_schedules()
         self.last_scheduled = max((schedule.last_update for schedule in self.schedules), default=0)
 
-    def reduced_functional(self, design: fd.Function, *, solver_parameters: Mapping[str, Any] | None = None,
-                           options_prefix: str | None = None) -> ReducedFunctional:
+    def reduced_functional(
+        self,
+        design: fd.Function,
+        *,
+        solver_parameters: Mapping[str, Any] | None = None,
+        options_prefix: str | None = None,
+    ) -> ReducedFunctional:
         """The objective as a pyadjoint ``ReducedFunctional`` of the design, on a tape of its own.
 
         It has a value, a derivative, a tangent and a Hessian action. If an evaluation raises :class:`SolveError`,
@@ -102,14 +119,18 @@ class Problem:
         """A checked copy of `design`, with the held regions drawn in."""
         self.model.field(design)
         if design.function_space() != self.model.design_space:
-            raise InputError("A design to optimize is continuous and linear in each cell: make it with tmfire.design, "
-                             "or on model.design_space. A layout is for analysis.")
+            raise InputError(
+                "A design to optimize is continuous and linear in each cell: make it with tmfire.design, "
+                "or on model.design_space. A layout is for analysis."
+            )
         comm, values = self.model.domain.comm, design.dat.data_ro
         if len(self.levels) > 1 and largest(comm, values) - smallest(comm, values) < 1e-9:
-            warnings.warn("The start is uniform. If the objective asks for contact, this will fail: a uniform body "
-                          "responds almost linearly and has no surfaces that could meet, so nothing leads to a gap. "
-                          "Draw a stripe of void where the parts are to meet: design(model, void=Stripe(...)).",
-                          stacklevel=4)
+            warnings.warn(
+                "The start is uniform. If the objective asks for contact, this will fail: a uniform body "
+                "responds almost linearly and has no surfaces that could meet, so nothing leads to a gap. "
+                "Draw a stripe of void where the parts are to meet: design(model, void=Stripe(...)).",
+                stacklevel=4,
+            )
         start = fd.Function(self.model.design_space, name="design")
         start.dat.data_wo[:] = np.where(self.held, self.held_values, values)
         return start
@@ -117,8 +138,10 @@ class Problem:
     def _hold(self, solid: Regions, void: Regions) -> None:
         model, space = self.model, self.model.design_space
         none = np.zeros(space.dof_dset.size, dtype=bool)
-        full, empty = (np.any([none, *(model.domain.inside(region, space) for region in listed(regions))], axis=0)
-                       for regions in (solid, void))
+        full, empty = (
+            np.any([none, *(model.domain.inside(region, space) for region in listed(regions))], axis=0)
+            for regions in (solid, void)
+        )
         high, low = (1.0, 0.0) if isinstance(model.interpolation, Density) else (SOLID, VOID)
         self.held, self.held_values = full | empty, model.interpolation.inverse(np.where(full, high, low))
         if not model.domain.comm.allreduce(int((~self.held).sum())):
@@ -127,8 +150,10 @@ class Problem:
         marks.dat.data_wo[:] = full
         share = fd.assemble(fd.conditional(marks > 1 - 1e-9, 1, 0) * model.design_dx) / model.domain.volume
         if float(self.volume_fraction) <= share:
-            raise InputError(f"The volume fraction {float(self.volume_fraction):g} leaves nothing beyond the fixed "
-                             f"solid, which fills {share:.3g} of the domain.")
+            raise InputError(
+                f"The volume fraction {float(self.volume_fraction):g} leaves nothing beyond the fixed "
+                f"solid, which fills {share:.3g} of the domain."
+            )
         # The edge of a held region is as sharp as it was drawn, so the width penalty spares it.
         marks.dat.data_wo[:] = self.held
         self._free_cells = fd.Function(model.domain.cells).interpolate(fd.conditional(marks > 0, 0, 1))
@@ -141,8 +166,10 @@ class Problem:
         for width in self.widths:
             narrowest = min(width.knots.values()) if isinstance(width, Schedule) else float(width)
             if narrowest < h:
-                raise InputError(f"An interface width of {narrowest:g} is narrower than the mesh can hold: its cells "
-                                 f"measure {h:.3g}. Use at least one cell, and better two.")
+                raise InputError(
+                    f"An interface width of {narrowest:g} is narrower than the mesh can hold: its cells "
+                    f"measure {h:.3g}. Use at least one cell, and better two."
+                )
 
     def _find_schedules(self) -> list[Schedule]:
         model = self.model

@@ -65,11 +65,15 @@ def audit(from_rest: Callable[[], None], index: int, final: bool) -> None:
             from_rest()
         except SolveError as error:
             if final:
-                warnings.warn(f"Loading the last design from rest fails, so its states are unconfirmed. {error}",
-                              stacklevel=2)
+                warnings.warn(
+                    f"Loading the last design from rest fails, so its states are unconfirmed. {error}", stacklevel=2
+                )
 
 
 def scores(model: Model, terms: Sequence[Integral], integrals: Sequence[float]) -> dict[str, float]:
     """The objective; and the misfit, which is its terms that need a state."""
     values = [term.value(float(x), model) for term, x in zip(terms, integrals, strict=True)]
-    return {"objective": sum(values), "misfit": sum(x for term, x in zip(terms, values, strict=True) if term.needs_state)}
+    return {
+        "objective": sum(values),
+        "misfit": sum(x for term, x in zip(terms, values, strict=True) if term.needs_state),
+    }

@@ -26,8 +26,14 @@ def refined(problem: Problem, design: fd.Function) -> tuple[Problem, fd.Function
         interpolation.radius /= 2
     model = coarse.on(Domain(mesh, coarse.domain.boundaries, coarse.domain.regions), interpolation=interpolation)
     constraints = [Constraint(_narrower(c.objective), c.bound, c.sign) for c in problem.constraints]
-    fine = Problem(model, _narrower(problem.objective), problem.volume_fraction, constraints=constraints,
-                   solid=problem.solid, void=problem.void)
+    fine = Problem(
+        model,
+        _narrower(problem.objective),
+        problem.volume_fraction,
+        constraints=constraints,
+        solid=problem.solid,
+        void=problem.void,
+    )
     fine.end_schedules()
     start = transfer(design, model)
     if not isinstance(interpolation, Density):

@@ -32,12 +32,16 @@ class Recording:
             self._states: list[State] = []
             for j, level in enumerate(problem.levels):
                 earlier = problem.predecessor(j)
-                self._states.append(solve_at(model, self.design, field, *level,
-                                             None if earlier is None else self._states[earlier], options))
+                self._states.append(
+                    solve_at(
+                        model, self.design, field, *level, None if earlier is None else self._states[earlier], options
+                    )
+                )
             at = dict(zip(problem.levels, self._states, strict=True))
             self.integrals: dict[Integral, Any] = {
                 term: fd.assemble(problem.form(term, at[problem.level(term)] if term.needs_state else self._states[0]))
-                for term in [*problem.terms, problem.volume]}
+                for term in [*problem.terms, problem.volume]
+            }
         self._replay = RecoveringFunctional(self.integrals[problem.volume], self.control, tape=self.tape)
 
     def functional(self, objective: Objective) -> ReducedFunctional:
@@ -46,7 +50,7 @@ class Recording:
         with _taping(tape):
             value = sum(term.value(self.integrals[term], self.problem.model) for term in objective.terms)
         with pyadjoint.stop_annotating():
-            for block in tape.get_blocks()[len(self.tape.get_blocks()):]:  # taped with the first design's integrals
+            for block in tape.get_blocks()[len(self.tape.get_blocks()) :]:  # taped with the first design's integrals
                 block.recompute()
         return RecoveringFunctional(value, self.control, tape=tape)
 
@@ -78,8 +82,10 @@ class Recording:
     def states(self) -> list[State]:
         """Copies of the states at the design evaluated last."""
         design, field = (_taped(x) for x in (self.design, self._states[0].field))
-        return [replace(state, design=design, field=field, displacement=_taped(state.displacement))
-                for state in self._states]
+        return [
+            replace(state, design=design, field=field, displacement=_taped(state.displacement))
+            for state in self._states
+        ]
 
 
 @contextmanager

@@ -18,8 +18,9 @@ class TaylorOrders(NamedTuple):
     hessian: float
 
 
-def taylor_test(problem: Problem, design: fd.Function, direction: fd.Function | None = None,
-                step: float = 0.01) -> TaylorOrders:
+def taylor_test(
+    problem: Problem, design: fd.Function, direction: fd.Function | None = None, step: float = 0.01
+) -> TaylorOrders:
     """Check the taped gradient and Hessian of `problem` at `design`.
 
     The objective is evaluated at `step`, and at a half and a quarter of it, along `direction`. The lowest order
@@ -41,13 +42,16 @@ def _wave(problem: Problem, design: fd.Function) -> fd.Function:
 
 
 @no_annotations
-def _orders(functional: ReducedFunctional, design: fd.Function, direction: fd.Function,
-            sizes: np.ndarray) -> TaylorOrders:
+def _orders(
+    functional: ReducedFunctional, design: fd.Function, direction: fd.Function, sizes: np.ndarray
+) -> TaylorOrders:
     value = float(functional(design))
     slope = fd.assemble(functional.derivative()(direction))
     curvature = fd.assemble(functional.hessian(direction)(direction))
-    values = np.array([float(functional(design.copy(deepcopy=True).assign(design + size * direction)))
-                       for size in sizes.tolist()])
+    values = np.array(
+        [float(functional(design.copy(deepcopy=True).assign(design + size * direction))) for size in sizes.tolist()]
+    )
     first = values - value - sizes * slope
-    return TaylorOrders(*(float(np.log2(np.abs(r[:-1] / r[1:])).min())
-                          for r in (first, first - sizes**2 / 2 * curvature)))
+    return TaylorOrders(
+        *(float(np.log2(np.abs(r[:-1] / r[1:])).min()) for r in (first, first - sizes**2 / 2 * curvature))
+    )

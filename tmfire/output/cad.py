@@ -37,8 +37,11 @@ def export(path: PathLike, model: Model, design: fd.Function, *, thickness: floa
         write_atomically(model.domain.comm, path, surface(model, design).export)
         return
     bodies = shapely.simplify(outline(model, design), 1e-3 * model.domain.cell_size)
-    writers = {".svg": lambda to: _svg(to, bodies, units), ".dxf": lambda to: _dxf(to, bodies, units),
-               ".stl": lambda to: _extrusion(bodies, thickness).export(to)}
+    writers = {
+        ".svg": lambda to: _svg(to, bodies, units),
+        ".dxf": lambda to: _dxf(to, bodies, units),
+        ".stl": lambda to: _extrusion(bodies, thickness).export(to),
+    }
     write_atomically(model.domain.comm, path, writers[kind])
 
 
@@ -46,9 +49,11 @@ def _svg(path: Path, bodies: Any, units: str) -> None:
     left, bottom, right, top = bodies.bounds
     scale, units = (100, "cm") if units == "m" else (1, units)  # SVG has no metres
     upside_down = shapely.transform(bodies, lambda x: x * [1, -1])  # its y points down
-    path.write_text(f'<svg xmlns="http://www.w3.org/2000/svg" width="{scale * (right - left)}{units}" '
-                    f'height="{scale * (top - bottom)}{units}" viewBox="{left} {-top} {right - left} {top - bottom}">\n'
-                    f'{upside_down.svg(scale_factor=0, fill_color="black", opacity=1)}\n</svg>\n')
+    path.write_text(
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{scale * (right - left)}{units}" '
+        f'height="{scale * (top - bottom)}{units}" viewBox="{left} {-top} {right - left} {top - bottom}">\n'
+        f"{upside_down.svg(scale_factor=0, fill_color='black', opacity=1)}\n</svg>\n"
+    )
 
 
 def _dxf(path: Path, bodies: Any, units: str) -> None:

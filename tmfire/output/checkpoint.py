@@ -35,26 +35,44 @@ class Checkpoint:
 
 def _spaces(model: Model) -> dict[str, fd.FunctionSpace]:
     """Lagrange spaces, whose nodes are points, that hold each kind of field exactly."""
-    return {"nodal": model.design_space, "cellwise": model.domain.cells,
-            "vector": fd.VectorFunctionSpace(model.domain.mesh, "CG", model.degree)}
+    return {
+        "nodal": model.design_space,
+        "cellwise": model.domain.cells,
+        "vector": fd.VectorFunctionSpace(model.domain.mesh, "CG", model.degree),
+    }
 
 
 @no_annotations
-def write(path: PathLike, model: Model, design: fd.Function, history: Mapping[str, Any] | None = None,
-          memory: Mapping[str, Any] | None = None, problem: Mapping[str, Any] | None = None) -> None:
+def write(
+    path: PathLike,
+    model: Model,
+    design: fd.Function,
+    history: Mapping[str, Any] | None = None,
+    memory: Mapping[str, Any] | None = None,
+    problem: Mapping[str, Any] | None = None,
+) -> None:
     comm, spaces = model.domain.comm, _spaces(model)
     arrays: dict[str, Any] = {}
     kinds = {}
     for name, value in {"design": design, **{f"memory/{key}": x for key, x in (memory or {}).items()}}.items():
         if isinstance(value, fd.Function):
-            kinds[name] = kind = "vector" if value.ufl_shape else "nodal" if value.ufl_element().degree() else "cellwise"
+            kinds[name] = kind = (
+                "vector" if value.ufl_shape else "nodal" if value.ufl_element().degree() else "cellwise"
+            )
             if value.function_space() != spaces[kind]:
                 value = fd.Function(spaces[kind]).interpolate(value)
             value = gather(comm, value.dat.data_ro)
         arrays[name] = value
     arrays |= {f"nodes/{kind}": gather(comm, model.domain.nodes(spaces[kind])) for kind in sorted(set(kinds.values()))}
-    arrays["header"] = json.dumps({"format": FORMAT, "interpolation": type(model.interpolation).__name__,
-                                   "fields": kinds, "history": history or {}, "problem": problem or {}})
+    arrays["header"] = json.dumps(
+        {
+            "format": FORMAT,
+            "interpolation": type(model.interpolation).__name__,
+            "fields": kinds,
+            "history": history or {},
+            "problem": problem or {},
+        }
+    )
     write_atomically(comm, path, lambda target: np.savez(target, **arrays))
 
 
@@ -64,12 +82,16 @@ def read(path: PathLike, model: Model, problem: Mapping[str, Any] | None = None)
     path, comm, spaces = Path(path), model.domain.comm, _spaces(model)
     header, arrays = on_root(comm, lambda: _contents(path))
     if header["interpolation"] != type(model.interpolation).__name__:
-        raise InputError(f"{path} holds a {header['interpolation']} design, but the model's interpolation is "
-                         f"{type(model.interpolation).__name__}.")
+        raise InputError(
+            f"{path} holds a {header['interpolation']} design, but the model's interpolation is "
+            f"{type(model.interpolation).__name__}."
+        )
     different = [key for key in problem or {} if not _same(header["problem"].get(key), problem[key])]  # type: ignore[index]
     if different:
-        raise InputError(f"{path} is from another problem: it differs in its {', '.join(different)}. "
-                         "To start a new run from its design, use load_design.")
+        raise InputError(
+            f"{path} is from another problem: it differs in its {', '.join(different)}. "
+            "To start a new run from its design, use load_design."
+        )
 
     def field(name: str) -> fd.Function:
         kind = header["fields"][name]
@@ -78,14 +100,19 @@ def read(path: PathLike, model: Model, problem: Mapping[str, Any] | None = None)
         if fits:
             distance, order = cKDTree(stored).query(model.domain.nodes(space))
         if not fits or largest(comm, distance) > 1e-9 * model.domain.size:
-            raise InputError(f"{path} is from another mesh than the model's. Load it with a model on its own mesh; "
-                             "tmfire.transfer then moves it over.")
+            raise InputError(
+                f"{path} is from another mesh than the model's. Load it with a model on its own mesh; "
+                "tmfire.transfer then moves it over."
+            )
         function = fd.Function(space, name="design")
         function.dat.data_wo[:] = arrays[name][order]
         return fd.Function(model.space).interpolate(function) if kind == "vector" else function
 
-    memory = {name.removeprefix("memory/"): field(name) if name in header["fields"] else value
-              for name, value in arrays.items() if problem and name.startswith("memory/")}
+    memory = {
+        name.removeprefix("memory/"): field(name) if name in header["fields"] else value
+        for name, value in arrays.items()
+        if problem and name.startswith("memory/")
+    }
     return Checkpoint(field("design"), header["history"], memory)
 
 

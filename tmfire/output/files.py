@@ -48,8 +48,10 @@ def output_folder(path: PathLike, *, overwrite: bool = False, comm: MPI.Comm = f
         if not os.access(folder, os.W_OK):
             raise InputError(f"The output folder {folder} is not writable.")
         if not overwrite and any(not file.name.startswith(".") and file.suffix != ".log" for file in folder.iterdir()):
-            raise InputError(f"The output folder {folder} holds results already. Choose another, or ask to "
-                             "overwrite them, or to resume if they are an optimization's.")
+            raise InputError(
+                f"The output folder {folder} holds results already. Choose another, or ask to "
+                "overwrite them, or to resume if they are an optimization's."
+            )
 
     on_root(comm, job)
     return folder

@@ -62,13 +62,19 @@ def animation(curve: Curve, path: PathLike) -> None:
         _frame(ax, extent)
         return [drawn]
 
-    write_atomically(model.domain.comm, path, lambda target: FuncAnimation(ax.figure, draw, frames).save(  # type: ignore[arg-type]
-        target, writer=PillowWriter(fps=6), dpi=80))
+    write_atomically(
+        model.domain.comm,
+        path,
+        lambda target: FuncAnimation(ax.figure, draw, frames).save(  # type: ignore[arg-type]
+            target, writer=PillowWriter(fps=6), dpi=80
+        ),
+    )
     plt.close(ax.figure)  # type: ignore[arg-type]
 
 
-def load_curve(curve: Curve, *, label: str | None = None, axes: Axes | None = None,
-               path: PathLike | None = None) -> Any:
+def load_curve(
+    curve: Curve, *, label: str | None = None, axes: Axes | None = None, path: PathLike | None = None
+) -> Any:
     """Force against stroke. For a model with no drive: the load factor against the work-conjugate displacement."""
     ax = axes or plt.subplots(figsize=(6, 4), layout="constrained")[1]
     model = curve[0].model
@@ -86,8 +92,10 @@ def load_curve(curve: Curve, *, label: str | None = None, axes: Axes | None = No
 def verification(report: Verification, *, axes: Axes | None = None, path: PathLike | None = None) -> Any:
     """The body-fitted part's curve over the design's, with the onset of contact marked."""
     ax = axes or plt.subplots(figsize=(6, 4), layout="constrained")[1]
-    lines = [load_curve(report.graded, label="design in the third medium", axes=ax),
-             load_curve(report.fitted, label="body-fitted part", axes=ax)]
+    lines = [
+        load_curve(report.graded, label="design in the third medium", axes=ax),
+        load_curve(report.fitted, label="body-fitted part", axes=ax),
+    ]
     for line, onset in zip(lines, report.onset, strict=True):
         ax.axvline(onset, color=line.get_color(), linestyle=":")
     _save(report.graded[0].model.domain.comm, ax.figure, path, own=axes is None)
@@ -133,8 +141,9 @@ def _body(ax: Any, lattice: Lattice, x: np.ndarray, density: np.ndarray, grid: b
     if x.shape[2] == 3:
         vertices, faces = solid_surface(lattice, density, x)
         # matplotlib draws its third axis upward, and y is up in the 2D pictures.
-        drawn = Poly3DCollection(_upright(vertices)[faces], shade=bool(len(faces)), facecolors="#8fa9c4", linewidths=0,
-                                 antialiased=False)
+        drawn = Poly3DCollection(
+            _upright(vertices)[faces], shade=bool(len(faces)), facecolors="#8fa9c4", linewidths=0, antialiased=False
+        )
         ax.add_collection3d(drawn)
     else:
         if grid:
@@ -143,8 +152,9 @@ def _body(ax: Any, lattice: Lattice, x: np.ndarray, density: np.ndarray, grid: b
         triangles = (lattice.simplices + x.shape[1] * np.arange(len(x))[:, None, None]).reshape(-1, 3)
         values = density.ravel()
         triangles = triangles[values[triangles].max(axis=1) > 0.02] if (values > 0.02).any() else triangles
-        drawn = ax.tripcolor(*x.reshape(-1, 2).T, triangles, values, shading="gouraud", cmap="Greys", vmin=0, vmax=1,
-                             rasterized=True)
+        drawn = ax.tripcolor(
+            *x.reshape(-1, 2).T, triangles, values, shading="gouraud", cmap="Greys", vmin=0, vmax=1, rasterized=True
+        )
     _frame(ax, x)
     return drawn
 

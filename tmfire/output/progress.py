@@ -8,6 +8,12 @@ from tqdm import tqdm
 
 def progress_bar(comm: MPI.Comm, shown: bool, name: str, total: int, done: int = 0) -> tqdm:
     """In a log file, where a bar cannot redraw itself, it reports every ten seconds."""
-    return tqdm(desc=name, total=total, initial=done, disable=not shown or comm.rank > 0, dynamic_ncols=True,
-                mininterval=0.1 if sys.stderr.isatty() else 10,
-                bar_format="{desc} {n_fmt}/{total_fmt} |{bar:12}| {elapsed}<{remaining}{postfix}")
+    return tqdm(
+        desc=name,
+        total=total,
+        initial=done,
+        disable=not shown or comm.rank > 0,
+        dynamic_ncols=True,
+        mininterval=0.1 if sys.stderr.isatty() else 10,
+        bar_format="{desc} {n_fmt}/{total_fmt} |{bar:12}| {elapsed}<{remaining}{postfix}",
+    )

@@ -11,12 +11,19 @@ import numpy as np
 
 from ..errors import InputError, choice
 
-_BOMS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
-         (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
+_BOMS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _STARTS_LIKE_NUMBER = re.compile(r"[+-]?[.,]?\d|[+-]?(nan|inf)(inity)?$", re.IGNORECASE)
-_NAMES = (re.compile(r"stroke|displacement|deflection|travel|extension", re.IGNORECASE),
-          re.compile(r"force|load|reaction", re.IGNORECASE))
+_NAMES = (
+    re.compile(r"stroke|displacement|deflection|travel|extension", re.IGNORECASE),
+    re.compile(r"force|load|reaction", re.IGNORECASE),
+)
 
 Row = tuple[int, list[str]]
 
@@ -66,8 +73,18 @@ def _rows(text: str) -> tuple[list[Row], str]:
     lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if not line.lstrip().startswith("#")]
 
     def split(separator: str) -> list[Row]:
-        rows = [(n, next(csv.reader([line.strip() if separator == " " else line], delimiter=separator,
-                                    skipinitialspace=True), [])) for n, line in lines]
+        rows = [
+            (
+                n,
+                next(
+                    csv.reader(
+                        [line.strip() if separator == " " else line], delimiter=separator, skipinitialspace=True
+                    ),
+                    [],
+                ),
+            )
+            for n, line in lines
+        ]
         return [(n, [cell.strip() for cell in row]) for n, row in rows if any(cell.strip() for cell in row)]
 
     def score(separator: str) -> int:
@@ -79,9 +96,15 @@ def _rows(text: str) -> tuple[list[Row], str]:
 
 def _table(rows: list[Row]) -> tuple[list[str], list[Row]]:
     """The header's cells, joined over its rows, and the rows from the first number on."""
-    first = next((k for k, (_, row) in enumerate(rows)
-                  if sum(bool(_STARTS_LIKE_NUMBER.match(cell)) for cell in row) >= 2
-                  or (any(map(_NUMBER.fullmatch, row)) and not any(re.search(r"[^\W\d]{3}", cell) for cell in row))), None)
+    first = next(
+        (
+            k
+            for k, (_, row) in enumerate(rows)
+            if sum(bool(_STARTS_LIKE_NUMBER.match(cell)) for cell in row) >= 2
+            or (any(map(_NUMBER.fullmatch, row)) and not any(re.search(r"[^\W\d]{3}", cell) for cell in row))
+        ),
+        None,
+    )
     if first is None:
         raise ValueError("there is no row with two numbers, a stroke and a force.")
     named = [row for _, row in rows[:first] if sum(map(bool, row)) >= 2]
@@ -102,27 +125,35 @@ def _columns(header: list[str], data: list[Row]) -> list[int]:
         return stroke + force
     if len(filled) == 2:
         return filled[::-1] if (stroke, force) in (([], filled[:1]), (filled[1:], [])) else filled
-    raise ValueError(f"there are {len(filled)} columns from line {data[0][0]} on, and no header names one as the stroke "
-                     "and one as the force. If commas are both separator and decimal mark, part the columns with ';'.")
+    raise ValueError(
+        f"there are {len(filled)} columns from line {data[0][0]} on, and no header names one as the stroke "
+        "and one as the force. If commas are both separator and decimal mark, part the columns with ';'."
+    )
 
 
 def _numbers(rows: list[Row], decimal: str | None, separator: str) -> np.ndarray:
     for line, cells in rows:
         for cell in cells:
             if not _NUMBER.fullmatch(cell):
-                raise ValueError(f"line {line} has {repr(cell) if cell else 'an empty cell'} where a number belongs. "
-                                 "Write plain numbers, with no units and no thousands separators.")
+                raise ValueError(
+                    f"line {line} has {repr(cell) if cell else 'an empty cell'} where a number belongs. "
+                    "Write plain numbers, with no units and no thousands separators."
+                )
     marked = {mark: [(line, cell) for line, cells in rows for cell in cells if mark in cell] for mark in ".,"}
     marks = [mark for mark in marked if marked[mark]]
     if len(marks) == 2 or (decimal and marks not in ([], [decimal])):
         line, cell = marked["." if decimal == "," else ","][0]
-        raise ValueError(f"line {line} has {cell!r}, but the decimal mark is {decimal or '.'!r} elsewhere. Use one "
-                         "mark throughout, and no thousands separators.")
+        raise ValueError(
+            f"line {line} has {cell!r}, but the decimal mark is {decimal or '.'!r} elsewhere. Use one "
+            "mark throughout, and no thousands separators."
+        )
     unsure = marks and not decimal and (marks[0], separator) in ((",", ","), (",", "\t"), (".", ";"))
     if unsure and all(re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell) for _, cell in marked[marks[0]]):
         line, cell = marked[marks[0]][0]
-        raise ValueError(f"{cell!r} in line {line} may have a decimal mark or a thousands separator. Pass "
-                         f"decimal={marks[0]!r} if it is the first; remove it if it is the second.")
+        raise ValueError(
+            f"{cell!r} in line {line} may have a decimal mark or a thousands separator. Pass "
+            f"decimal={marks[0]!r} if it is the first; remove it if it is the second."
+        )
     values = np.array([[float(cell.replace(",", ".")) for cell in cells] for _, cells in rows])
     if not np.isfinite(values).all():
         raise ValueError("a number is too large.")

@@ -44,10 +44,12 @@ class Verification:
     peak_stress: float
 
     def __str__(self) -> str:
-        return (f"Contact sets in at {self.onset[0]:.4g} in the design and at {self.onset[1]:.4g} in the part: a shift "
-                f"of {self.onset[1] - self.onset[0]:+.3g}.\nThe stiffness after contact is {self.stiffness[0]:.4g} in "
-                f"the design and {self.stiffness[1]:.4g} in the part.\nThe part's peak von Mises stress is "
-                f"{self.peak_stress:.4g}.")
+        return (
+            f"Contact sets in at {self.onset[0]:.4g} in the design and at {self.onset[1]:.4g} in the part: a shift "
+            f"of {self.onset[1] - self.onset[0]:+.3g}.\nThe stiffness after contact is {self.stiffness[0]:.4g} in "
+            f"the design and {self.stiffness[1]:.4g} in the part.\nThe part's peak von Mises stress is "
+            f"{self.peak_stress:.4g}."
+        )
 
 
 @no_annotations

@@ -98,8 +98,10 @@ class ContactNewton(Newton):
         self.options, self.surface = options, Surface(model)
         self.penalty = 2 * model.shear  # force on a node per depth, about the stiffness of the cell behind it
         self.multipliers: np.ndarray = np.zeros(len(self.surface.nodes))
-        self._energy = Kernel(energy_density(model.material, deformation_gradient(self.u)) * model.dx
-                              - model.external_work(self.field, self.load * self.u))
+        self._energy = Kernel(
+            energy_density(model.material, deformation_gradient(self.u)) * model.dx
+            - model.external_work(self.field, self.load * self.u)
+        )
 
     def solve(self, guess: Iterate, level: Level, tolerance: float = TOLERANCE, viscosity: float = 0.0) -> Iterate:
         u, stroke, multipliers = guess.u, level.stroke - guess.level.stroke, self.multipliers
@@ -149,13 +151,14 @@ class ContactNewton(Newton):
         return rows[forces > 0], gaps[forces > 0], forces[forces > 0]
 
     def _add_contact(self, u: PETSc.Vec, multipliers: np.ndarray, r: PETSc.Vec, K: PETSc.Mat, curved: bool) -> None:
-        rows, _, force = (values[self.comm.rank::self.comm.size] for values in self._touching(u, multipliers))
+        rows, _, force = (values[self.comm.rank :: self.comm.size] for values in self._touching(u, multipliers))
         z = self.surface.positions(u)[rows]
         gradient = _gap(z)[1]
         blocks = self.penalty * gradient[:, :, None] * gradient[:, None]
         if curved:
             blocks -= force[:, None, None] * np.stack(
-                [_gap(z + 1e-30j * step.reshape(4, 2))[1].imag / 1e-30 for step in np.eye(8)], axis=2)
+                [_gap(z + 1e-30j * step.reshape(4, 2))[1].imag / 1e-30 for step in np.eye(8)], axis=2
+            )
         dofs = (2 * self.surface.nodes[rows][:, :, None] + [0, 1]).reshape(-1, 8).astype(PETSc.IntType)
         for option in "NEW_NONZERO_LOCATION_ERR", "NEW_NONZERO_ALLOCATION_ERR", "UNUSED_NONZERO_LOCATION_ERR":
             K.setOption(getattr(PETSc.Mat.Option, option), False)

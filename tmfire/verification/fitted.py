@@ -34,8 +34,9 @@ def fitted_domain(domain: Domain, bodies: shapely.MultiPolygon, size: float, nee
     return Domain(fd.Mesh(coordinates), linear.boundaries)
 
 
-def _mesh(bodies: shapely.MultiPolygon, lines: dict[str, Any], size: float,
-          tolerance: float) -> tuple[GmshMesh, np.ndarray, np.ndarray]:
+def _mesh(
+    bodies: shapely.MultiPolygon, lines: dict[str, Any], size: float, tolerance: float
+) -> tuple[GmshMesh, np.ndarray, np.ndarray]:
     """The mesh; and the middle of each edge, where it would be if straight and where it is."""
     with session() as gmsh:
         geo = gmsh.model.geo
@@ -43,13 +44,20 @@ def _mesh(bodies: shapely.MultiPolygon, lines: dict[str, Any], size: float,
         for body in bodies.geoms:
             # A hole smaller than a cell is noise in the contour.
             rings = [body.exterior, *(hole for hole in body.interiors if hole.length > 2 * size)]
-            geo.addPlaneSurface([_loop(geo, np.array(ring.coords)[:-1], lines, groups, size, tolerance) for ring in rings])
+            geo.addPlaneSurface(
+                [_loop(geo, np.array(ring.coords)[:-1], lines, groups, size, tolerance) for ring in rings]
+            )
         geo.synchronize()
         for name, curves in groups.items():
             if curves:
                 gmsh.model.addPhysicalGroup(1, curves, name=name)
-        options = {"MeshSizeMax": size, "MeshSizeMin": size / 3, "MeshSizeFromCurvature": 16, "ElementOrder": 2,
-                   "LcIntegrationPrecision": 1e-3}  # the default takes a minute over the splines
+        options = {
+            "MeshSizeMax": size,
+            "MeshSizeMin": size / 3,
+            "MeshSizeFromCurvature": 16,
+            "ElementOrder": 2,
+            "LcIntegrationPrecision": 1e-3,
+        }  # the default takes a minute over the splines
         for option, value in options.items():
             gmsh.option.setNumber(f"Mesh.{option}", value)
         try:
@@ -63,8 +71,9 @@ def _mesh(bodies: shapely.MultiPolygon, lines: dict[str, Any], size: float,
         return current_mesh(gmsh, "The design's outline"), edges[:, :2].mean(axis=1), edges[:, 2]
 
 
-def _loop(geo: Any, ring: np.ndarray, lines: dict[str, Any], groups: dict[str, list[int]], size: float,
-          tolerance: float) -> int:
+def _loop(
+    geo: Any, ring: np.ndarray, lines: dict[str, Any], groups: dict[str, list[int]], size: float, tolerance: float
+) -> int:
     """One ring as curves, which end at its corners and wherever a named boundary does."""
     along = np.roll(ring, -1, axis=0) - ring
     middles = shapely.points(ring + along / 2)

@@ -40,8 +40,14 @@ def surface(model: Model, design: fd.Function) -> Any:
     attached = [anchors.query(body.vertices)[0].min() < 1e-6 * model.domain.size for body in bodies]
     kept = _without_islands(bodies, attached, [body.volume for body in bodies])
     loose = [body.bounds for body, held in zip(bodies, attached, strict=True) if not held]
-    return trimesh.util.concatenate(kept + [cavity for cavity in cavities if not any(
-        (low < cavity.bounds[0]).all() and (cavity.bounds[1] < high).all() for low, high in loose)])
+    return trimesh.util.concatenate(
+        kept
+        + [
+            cavity
+            for cavity in cavities
+            if not any((low < cavity.bounds[0]).all() and (cavity.bounds[1] < high).all() for low, high in loose)
+        ]
+    )
 
 
 def facets(domain: Domain, boundary: Boundary) -> np.ndarray:
@@ -49,16 +55,21 @@ def facets(domain: Domain, boundary: Boundary) -> np.ndarray:
     plex, space = domain.mesh.topology_dm, fd.VectorFunctionSpace(domain.mesh, "CG", 1)
     x = fd.Function(space).interpolate(fd.SpatialCoordinate(domain.mesh)).dat.data_ro_with_halos
     section, (first, last) = space.dm.getLocalSection(), plex.getDepthStratum(0)
-    corners = [[section.getOffset(p) for p in plex.getTransitiveClosure(facet)[0] if first <= p < last]
-               for marker in domain.boundary(boundary) if plex.getStratumSize("Face Sets", marker)
-               for facet in plex.getStratumIS("Face Sets", marker).indices if plex.getPointHeight(facet) == 1]
+    corners = [
+        [section.getOffset(p) for p in plex.getTransitiveClosure(facet)[0] if first <= p < last]
+        for marker in domain.boundary(boundary)
+        if plex.getStratumSize("Face Sets", marker)
+        for facet in plex.getStratumIS("Face Sets", marker).indices
+        if plex.getPointHeight(facet) == 1
+    ]
     width = 4 if domain.cell == "hexahedron" else domain.dim
     return gather(domain.comm, x[np.array(corners, dtype=int).reshape(-1, width)])
 
 
 def _anchors(model: Model) -> np.ndarray:
-    return np.concatenate([facets(model.domain, item.boundary).reshape(-1, model.domain.dim)
-                           for item in (*model.supports, *model.drives)])
+    return np.concatenate(
+        [facets(model.domain, item.boundary).reshape(-1, model.domain.dim) for item in (*model.supports, *model.drives)]
+    )
 
 
 def _without_islands(bodies: list[Any], attached: list[bool], sizes: list[float]) -> list[Any]:
@@ -66,6 +77,9 @@ def _without_islands(bodies: list[Any], attached: list[bool], sizes: list[float]
         raise InputError("The design has no solid, a density above 0.5, on any support or drive.")
     if not all(attached):
         share = sum(size for size, held in zip(sizes, attached, strict=True) if not held) / sum(sizes)
-        warnings.warn(f"Dropped {attached.count(False)} loose island(s), {share:.2%} of the solid, that touch no "
-                      "support and no drive.", stacklevel=5)
+        warnings.warn(
+            f"Dropped {attached.count(False)} loose island(s), {share:.2%} of the solid, that touch no "
+            "support and no drive.",
+            stacklevel=5,
+        )
     return [body for body, held in zip(bodies, attached, strict=True) if held]
