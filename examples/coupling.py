@@ -33,7 +33,7 @@ VARIANTS = {
 }
 
 
-def coupling_model(cells, medium=None, interpolation=None):
+def coupling_model(cells, medium=None):
     nx, ny = cells, cells // 2
 
     def nearest(share, count):  # boundaries must end on nodes
@@ -54,7 +54,6 @@ def coupling_model(cells, medium=None, interpolation=None):
         drive=tm.Drive("slider", "x", mode="rigid"),
         # The paper's medium, with a stiffer void and a faster Newton method.
         medium=medium or tm.ThirdMedium.paper(contrast=1e-6, newton="mixed"),
-        interpolation=interpolation,
     )
 
 
@@ -73,9 +72,7 @@ def coupling_problem(model, variant, width):
     if variant.level_weight:
         # The arm swings freely. Unless it stays level just before contact, the hook rides over its catch.
         objective += tm.Integral(swing, stroke=0.75 * first, weight=tm.Schedule({10: 1e-4, 30: variant.level_weight}))
-    if width:
-        objective += tm.InterfaceWidth(width)
-    return tm.Problem(model, objective, volume_fraction=variant.volume_fraction)
+    return tm.Problem(model, objective + tm.InterfaceWidth(width), volume_fraction=variant.volume_fraction)
 
 
 def papers_misfit(update, variant):
@@ -93,30 +90,26 @@ def main():
     width = 2.0 * max(1, 45 / args.cells)  # the paper's, unless the mesh is too coarse for it
     stripe = tm.Stripe(variant.stripe, width=args.stripe_width)
 
-    if args.method == "monolithic":
-        model, method = coupling_model(args.cells), tm.Monolithic()
-        problem = coupling_problem(model, variant, width)
-    else:
-        density = tm.Density(radius=1.25 * width, sharpness=tm.Schedule({0: 4, 30: 4, 80: 12}))
-        model, method = coupling_model(args.cells, interpolation=density), tm.MMA()
-        problem = coupling_problem(model, variant, None)
-    start = tm.design(model, 0.2 if args.method == "monolithic" else 0.35, void=stripe, width=width)
+    model = coupling_model(args.cells)
+    problem = coupling_problem(model, variant, width)
+    start = tm.design(model, 0.2, void=stripe, width=width)
+    method = tm.Monolithic() if args.method == "monolithic" else tm.MMA(move=0.02)
 
     settings = {
         "updates": variant.updates if args.updates is None else args.updates,
-        "resume": args.resume,
-        "overwrite": args.overwrite,
         "callback": lambda update: papers_misfit(update, variant),
     }
     folder = tm.output_folder(args.output, overwrite=args.overwrite or args.resume)
     result = None
     for level in range(1, args.levels + 1):
         output = folder if level == args.levels else folder / f"level-{level}"
+        resume = args.resume and (output / "checkpoint.npz").exists()
+        settings |= {"resume": resume, "overwrite": not resume}  # the whole folder was checked above
         if level == 1:
             result = tm.optimize(problem, start, method, output=output, **settings)
             tm.plot.design(model, start, path=output / "start.png")
         else:
-            result = tm.refine(result, method, output=output, **{**settings, "overwrite": not args.resume})
+            result = tm.refine(result, method, output=output, **settings)
         evaluate(result, variant, output, args.verify)
 
 

@@ -1,5 +1,6 @@
 """The calls that tie solvers to progress bars and files."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -94,7 +95,7 @@ def optimize(
         Allow `output` to hold earlier results, and replace them.
     callback
         Called with each :class:`Update`, on every rank. If it returns a dict of numbers, they become columns of the
-        history.
+        history, or replace those of the same name.
     progress, solver_parameters, options_prefix
         As in :func:`sweep`.
 
@@ -132,11 +133,11 @@ def optimize(
             )
             for index, last in enumerate(records, first):
                 if index == len(history.get("update", [])):
-                    seconds = comm.bcast(earlier + time.perf_counter() - began)
                     extra = callback(last) if callback else None
-                    row = {"update": index, **last.numbers, "seconds": seconds}
-                    for name, value in (row | (dict(extra) if isinstance(extra, Mapping) else {})).items():
-                        history.setdefault(name, []).append(float(value))
+                    row = {"update": index, **last.numbers, **(extra if isinstance(extra, Mapping) else {})}
+                    row = comm.bcast(row | {"update": index, "seconds": earlier + time.perf_counter() - began})
+                    for name in row | history:
+                        history.setdefault(name, [math.nan] * index).append(float(row.get(name, math.nan)))
                 if output is not None:
                     checkpoint.write(folder / checkpoint.NAME, model, last.design, history, last.memory, identity)
                     write_csv(folder / "history.csv", history, comm)

@@ -198,7 +198,7 @@ def test_linear_simplices_make_contact(dim):
 
 
 def test_an_arch_snaps_through_under_force():
-    held = sweep(*arch(driven=True), stroke=0.15, steps=30)
+    held = sweep(*arch(driven=True), stroke=0.131, steps=30)
     limit = held.force[:15].max()
     assert held.force[15:].min() < 0.7 * limit  # the curve has a falling branch, which no force can hold
     pushed = sweep(*arch(driven=False), load=1.1 * limit, steps=10)
@@ -206,6 +206,15 @@ def test_an_arch_snaps_through_under_force():
     assert np.diff(deflection).max() > 0.05
     rising = slice(15 + held.force[15:].argmin(), None)
     assert deflection[-1] == pytest.approx(np.interp(1.1 * limit, held.force[rising], held.stroke[rising]), rel=0.02)
+
+
+def test_hard_compression_across_a_gap():
+    domain = tm.rectangle((1, 1.1), (3, 11))
+    supports = [tm.Fixed("bottom"), tm.Fixed("left", "x"), tm.Fixed("right", "x")]
+    model = tm.Model(domain, tm.NeoHookean(**RUBBER), supports, tm.Drive("top", (0, -1)))
+    force = sweep(model, tm.layout(model, ~tm.Box(y=(0.5, 0.6))), stroke=0.6, steps=4).force[-1]
+    s = 0.5  # the gap has closed, and the solid is half as high
+    assert force == pytest.approx(-K * np.log(s) / s - 2 * G / 3 * s ** (-5 / 3) * (s * s - 1), rel=1e-4)
 
 
 def test_a_failure_carries_the_steps_and_the_place():
@@ -230,6 +239,22 @@ def test_two_ranks_give_the_answer_of_one():
         for comm in (fd.COMM_WORLD, fd.COMM_SELF)
     )
     assert together == pytest.approx(alone, rel=1e-8)
+
+
+def test_a_state_does_not_follow_later_changes_to_the_design():
+    model, design = tongs()
+    first, force = tm.solve(model, design, 0.05), tm.solve(model, design, 0.05).force
+    second = tm.solve(model, design.assign(design + 0.2), 0.05, start=first)
+    assert first.force == force
+    assert second.force == pytest.approx(tm.solve(model, design, 0.05).force, rel=1e-8)
+
+
+def test_overlap_is_seen_between_long_thin_cells():
+    domain = tm.rectangle((4, 0.5), (4, 5), keep=~tm.Box(y=(0.2, 0.3)), simplices=True)
+    model = tm.Model(domain, tm.NeoHookean(**RUBBER), tm.Fixed("bottom"), tm.Drive("top", (0, -1)), element="P1")
+    with pytest.raises(tm.PenetrationError) as caught:
+        sweep(model, tm.layout(model), stroke=0.2, steps=4)
+    assert 0.1 <= caught.value.curve.stroke[-1] < 0.13
 
 
 def test_solver_parameters_reach_the_linear_solve():

@@ -62,7 +62,8 @@ def test_taylor_for_each_regularization(medium, stroke):
 
 @pytest.mark.parametrize("stroke", [APART, TOUCHING])
 def test_taylor_in_3d(stroke):
-    model, design = tongs(dim=3)
+    # The simplest energy and weight, since third derivatives in 3D take minutes to compile.
+    model, design = tongs(dim=3, material=tm.NeoHookean(**RUBBER, energy="lame"), medium=tm.ThirdMedium(weighted=False))
     assert_orders(tm.Problem(model, tm.Reaction(stroke)), design)
 
 
@@ -85,8 +86,7 @@ def tape():
         pyadjoint.pause_annotation()
 
 
-@pytest.mark.parametrize("name", ["shear", "stroke", "load"])
-def test_a_users_own_script_with_any_control(tape, name):
+def test_a_users_own_script_with_any_control(tape):
     with pyadjoint.stop_annotating():
         plain, design = tongs()
         real = fd.FunctionSpace(plain.domain.mesh, "R", 0)
@@ -103,11 +103,14 @@ def test_a_users_own_script_with_any_control(tape, name):
     )
     state = tm.solve(model, design, given["stroke"], given["load"])
     J = fd.assemble(state.density * state.displacement**2 * model.dx)
-    functional = pyadjoint.ReducedFunctional(J, pyadjoint.Control(given[name]))
-    rates = pyadjoint.taylor_to_dict(functional, given[name], fd.Function(real, val=0.2 * values[name]))
-    assert min(rates["R1"]["Rate"]) >= 1.95
-    assert min(rates["R2"]["Rate"]) >= 2.9
-    assert float(given[name]) == values[name]  # replays leave the user's Functions alone
+    controls = list(given.values())
+    functional = pyadjoint.ReducedFunctional(J, [pyadjoint.Control(control) for control in controls])
+    for name in values:
+        direction = [fd.Function(real, val=0.2 * values[key] * (key == name)) for key in values]
+        rates = pyadjoint.taylor_to_dict(functional, controls, direction)
+        assert min(rates["R1"]["Rate"]) >= 1.95
+        assert min(rates["R2"]["Rate"]) >= 2.9
+    assert [float(control) for control in controls] == list(values.values())  # replays leave them alone
 
 
 def test_the_tangent_is_the_derivative_along_a_direction():

@@ -33,7 +33,8 @@ def find_overlap(model: Model, field: fd.Function, u: fd.Function) -> tuple[np.n
         pair, simplex, probe = np.nonzero((weights.min(axis=3) >= 0) & (solidity[:, None] > 0.5))
         weights, nodes = weights[pair, simplex, probe], (host[pair, None], lattice.simplices[simplex])
         a, b = origins[pair, probe], np.einsum("nk,nkd->nd", weights, X[nodes])
-        apart = np.linalg.norm(a - b, axis=1) > _radii(X[host[pair]])
+        spacing = np.linalg.norm(X[host[pair], 1:] - X[host[pair], :1], axis=2).min(axis=1, initial=np.inf)
+        apart = np.linalg.norm(a - b, axis=1) > 0.3 * spacing
         hits = np.flatnonzero(apart & ((weights * density[nodes]).sum(axis=1) > 0.5))
         if len(hits):
             return a[hits[0]], b[hits[0]]
@@ -49,11 +50,10 @@ def _radii(cells: np.ndarray) -> np.ndarray:
 
 
 def _approaching(X: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The pairs of cells whose bounding balls meet now and did not at rest, in both orders."""
-    now, rest, reach, rest_reach = x.mean(axis=1), X.mean(axis=1), _radii(x), _radii(X)
+    """The pairs of cells whose bounding balls meet, and that are nearer than at rest, in both orders."""
+    now, rest, reach = x.mean(axis=1), X.mean(axis=1), _radii(x)
     found = cKDTree(now).query_ball_point(now, 2 * reach)
     i, j = np.repeat(np.arange(len(x)), [len(near) for near in found]), np.concatenate(found).astype(int)
-    new = (np.linalg.norm(now[i] - now[j], axis=1) < reach[i] + reach[j]) & (
-        np.linalg.norm(rest[i] - rest[j], axis=1) > 1.001 * (rest_reach[i] + rest_reach[j])
-    )
+    distance, at_rest = np.linalg.norm(now[i] - now[j], axis=1), np.linalg.norm(rest[i] - rest[j], axis=1)
+    new = (distance < reach[i] + reach[j]) & (distance < 0.85 * at_rest)
     return np.unique(np.concatenate([np.c_[i, j][new], np.c_[j, i][new]]), axis=0)

@@ -19,6 +19,8 @@ from .state import Curve, PenetrationError, SolveError, State
 
 #: The longest step where the user has set none. In one stride, a part could pass right through a thin one.
 LONGEST_STEP = 1 / 4
+#: A leg with more snaps than this is crawling, and an error says more than a wait.
+MOST_SNAPS = 15
 
 
 class Overlap(Breakdown):
@@ -45,6 +47,7 @@ class Path:
         """Go straight to `level`, in as many steps as it takes."""
         start, done, step = np.array(self.now.level), 0.0, self._step
         snap_step, shortest = self.newton.snap_step, self.newton.snap_step / 40
+        snaps = 0
         while self.now.level != level:
             step = min(step, longest)
             to = done + step if done + 1.01 * step < 1 else 1.0
@@ -57,6 +60,9 @@ class Path:
                 if step >= snap_step or (isinstance(failure, Overlap) and step >= shortest):
                     continue
                 if isinstance(failure, Overlap):
+                    raise self._error(failure) from None
+                snaps += 1
+                if snaps > MOST_SNAPS:
                     raise self._error(failure) from None
                 try:
                     self.relax(target)
@@ -76,6 +82,16 @@ class Path:
         self._accept(self.newton.solve(self.now, self.now.level, self.tolerance))
         del self._history[:-1]
         return self.now
+
+    def resume(self) -> Iterate:
+        """Find equilibrium at the present level again, after any change of the design."""
+        try:
+            try:
+                return self.settle()
+            except Breakdown:
+                return self.relax(self.now.level)
+        except Breakdown as failure:
+            raise self._error(failure) from None
 
     def relax(self, level: Level) -> Iterate:
         """Creep to an equilibrium at `level` against a viscosity that fades: the way through a snap."""
@@ -176,7 +192,7 @@ def load_steps(
 ) -> Iterator[State]:
     """The state at each level. A SolveError carries those that converged."""
     with stop_annotating():
-        model.field(design)
+        model.check(design)
         design = design.copy(deepcopy=True)
         field = model.field(design)
         path = Path(solver.of(model, field, options))

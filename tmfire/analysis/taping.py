@@ -61,7 +61,10 @@ def solve(
     level = checked_level(model, stroke, load)
     if start is not None and start.model is not model:
         raise InputError("start must be a state of the same model.")
-    field = start.field if start is not None and start.design is design else model.field(design)
+    model.check(design)
+    if not annotate_tape():  # the state outlives changes to the caller's Function
+        design = design.copy(deepcopy=True)
+    field = model.field(design)
     return solve_at(
         model,
         design,
@@ -88,7 +91,7 @@ def solve_at(
         known = None if start is None else newton.at(_level(start.stroke, start.load), vector(start.displacement))
         path = Path(newton, known, TOLERANCE)
         try:
-            if start is not None and start.field is not field:
+            if start is not None:
                 path.settle()
             path.advance(_level(stroke, load), LONGEST_STEP)
         except Breakdown:
@@ -100,6 +103,7 @@ def solve_at(
     u = fd.Function(model.space, name="displacement")
     if annotate_tape():
         block = EquilibriumBlock(model, field, stroke, load, path.now, start, options)
+        block.origin = known
         get_working_tape().add_block(block)
         block.add_output(block.func.create_block_variable())
         u.assign(block.func + block.stroke * model.constraints.lift)
@@ -129,6 +133,7 @@ class EquilibriumBlock(GenericSolveBlock):
         self.model, self.field, self.solution, self.newton = model, field, solution, Newton.of(model, field, options)
         self.stroke, self.load = (x if isinstance(x, fd.Function) else fd.Constant(x) for x in (stroke, load))
         self.before = None if start is None else getattr(start.displacement, "_equilibrium_block", None)
+        self.origin: Iterate | None = None
         self.linear_solver, self.factored, self.warm = LinearSolver.on(model.constraints, options), False, True
         with stop_annotating():
             self.density = self._density()
@@ -158,7 +163,9 @@ class EquilibriumBlock(GenericSolveBlock):
                 path = Path(newton, self.solution, TOLERANCE)
                 path.settle()
             except Breakdown:
-                path = Path(newton, self.before and self.before.solution, TOLERANCE)
+                path = Path(newton, self.before.solution if self.before else self.origin, TOLERANCE)
+                if self.origin is not None:  # a start that this tape does not replay is still the old design's
+                    path.resume()
             self.solution, self.density, self.factored = path.advance(level, LONGEST_STEP), density, False
         return self._free_part()
 

@@ -107,7 +107,7 @@ class Domain:
     def thickness(self) -> fd.Function:
         """Each cell's size, measured as volume over surface, so that slivers count as thin."""
         test = fd.TestFunction(self.cells)
-        surface = fd.assemble(test * fd.ds + 2 * fd.avg(test) * fd.dS).dat.data_ro
+        surface = fd.assemble(test * fd.ds + 2 * fd.avg(test) * fd.dS(degree=2)).dat.data_ro
         h = fd.Function(self.cells, name="h")
         h.dat.data_wo[:] = 2 * self.dim * self._cell_volumes / surface
         return h
@@ -131,7 +131,7 @@ class Domain:
         centre = fd.Function(fd.VectorFunctionSpace(self.mesh, "DG", 0)).interpolate(x)
         sides = [fd.dot(centre(side) - x("+"), n("+")) for side in "+-"]
         folded = fd.assemble(
-            fd.conditional(sides[0] * sides[1] >= 0, 1, 0) * fd.avg(test) * fd.dS(degree=1)
+            fd.conditional(sides[0] * sides[1] >= 0, 1, 0) * fd.avg(test) * fd.dS(degree=2)
         ).dat.data_ro
         corners = fd.FunctionSpace(self.mesh, self.broken, 1, variant="equispaced")
         J = fd.Function(corners).interpolate(ufl.JacobianDeterminant(self.mesh)).dat.data_ro

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..parallel import on_root
 from .domain import Domain
 from .meshing import check_memory, from_cells
-from .shapes import Shape
+from .shapes import Shape, check_shapes
 
 _TO_PLEX = {(3, 4): [1, 0, 2, 3], (3, 8): [0, 3, 2, 1, 4, 5, 6, 7], (2, 3): [0, 1, 2], (2, 4): [0, 1, 2, 3]}
 
@@ -38,6 +38,7 @@ def read_gmsh(
     Physical groups become boundaries and regions, under their names; a group with no name goes by its number as a
     string. Second-order cells are read as straight ones. `boundaries` and `regions` add names as in :func:`rectangle`.
     """
+    check_shapes({**(boundaries or {}), **(regions or {})})
     mesh = on_root(comm, lambda: _read(Path(path)))
     check_memory(len(mesh.cells), comm)
     return from_cells(

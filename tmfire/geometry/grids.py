@@ -11,7 +11,7 @@ from mpi4py import MPI
 from ..errors import InputError, count, number
 from .domain import Domain
 from .meshing import check_memory, from_cells
-from .shapes import Box, Shape
+from .shapes import Box, Shape, check_shapes
 
 Cells = Sequence[int | Sequence[float]]
 
@@ -83,9 +83,7 @@ def _grid(
     for name, value in ("size", size), ("cells", cells):
         if not hasattr(value, "__len__") or len(value) != dim:
             raise InputError(f"{name} must have {dim} entries, one for each axis; not {value!r}.")
-    for name, shape in {**boundaries, **regions}.items():
-        if not isinstance(shape, Shape):
-            raise InputError(f"{name!r} must be given as a shape, such as a Box; not {shape!r}.")
+    check_shapes({**boundaries, **regions})
     counts = [np.size(n) if np.ndim(n) else count("The number of cells", n) for n in cells]
     check_memory(math.prod(counts), comm)
     ticks = [_ticks(number("size", length, above=0), n) for length, n in zip(size, cells, strict=True)]

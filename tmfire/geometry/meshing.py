@@ -85,8 +85,6 @@ class _Facets:
 
     def within(self, name: str, shape: Shape) -> np.ndarray:
         """The outer facets in `shape`; failing those, the inner ones."""
-        if not isinstance(shape, Shape):
-            raise InputError(f"The boundary {name!r} must be a shape, such as a Box; not {shape!r}.")
         for facets in self.outer, self.all:
             corners = self._corners(facets)
             inside = self._inside(shape, corners).all(axis=1)

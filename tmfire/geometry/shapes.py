@@ -1,6 +1,6 @@
 """Shapes, as signed distances: they select boundaries and regions, and draw designs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -83,6 +83,12 @@ class Stripe(Shape):
         offset = _leading(points, start.shape[1])[:, None] - start
         t = np.clip((offset * along).sum(axis=2) / (along * along).sum(axis=1), 0, 1)
         return np.linalg.norm(offset - t[..., None] * along, axis=2).min(axis=1) - self._width / 2
+
+
+def check_shapes(named: Mapping[str, Shape]) -> None:
+    for name, shape in named.items():
+        if not isinstance(shape, Shape):
+            raise InputError(f"{name!r} must be given as a shape, such as a Box; not {shape!r}.")
 
 
 def _span(name: str, span: float | tuple[float, float]) -> tuple[float, float]:

@@ -46,7 +46,7 @@ class Constraints:
                 raise InputError(f"The direction of the drive on {drive.boundary!r} is not finite everywhere.")
             mask = self._mask(drive.boundary, range(domain.dim)) & ~self.held if drive.mode == "mean" else masks[drive]
             lift.dat.data_wo[:] = motion * mask
-            for other in masks.keys() - {drive}:
+            for other in [item for item in items if item is not drive]:
                 if largest(domain.comm, np.abs(lift.dat.data_ro[masks[other]])) > 1e-12 * scale:
                     raise InputError(
                         f"The drive on {drive.boundary!r} contradicts {other}: both prescribe the same "

@@ -53,7 +53,8 @@ class Drive:
     ----------
     direction
         An axis such as ``"x"`` or ``"-y"``, which leaves the others free; or a vector, in which ``None`` leaves a
-        component free. In pointwise mode the components may be UFL expressions of position.
+        component free. In pointwise mode the components may be UFL expressions of position. They are read
+        once, when the model is made, so they cannot be controls or schedules.
     mode
         ``"rigid"`` moves every point alike. ``"pointwise"`` gives each point its own displacement. ``"mean"``
         prescribes only the mean displacement along `direction`, with a uniform traction, so that the boundary

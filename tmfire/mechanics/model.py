@@ -166,6 +166,11 @@ class Model:
 
     def field(self, design: fd.Function) -> fd.Function:
         """Check a design, and return the field that the residual takes."""
+        self.check(design)
+        return self.interpolation.field(self.domain, design)
+
+    def check(self, design: fd.Function) -> None:
+        """Refuse what is no design of this model."""
         if not isinstance(design, fd.Function) or design.ufl_shape:
             raise InputError(
                 f"A design is a scalar Firedrake Function, not {type(design).__name__}. "
@@ -181,7 +186,6 @@ class Model:
                 "With Density the design must lie in [0, 1], but it spans "
                 f"{smallest(comm, values):g} to {largest(comm, values):g}."
             )
-        return self.interpolation.field(self.domain, design)
 
     def _moduli(self) -> tuple[float, float]:
         """The small-strain bulk and shear moduli, from the energy's curvature at rest."""

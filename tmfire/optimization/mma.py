@@ -58,7 +58,7 @@ class MMA:
             value, constraints = recording.value(problem.objective), _constraints(problem)
             limits = np.array([factor * (recording.value(part) - bound) for part, factor, bound in constraints])
             recent = [*recent[-10:], value] if index >= problem.last_scheduled else []
-            converged = len(recent) > 10 and self._settled(recent) and limits.max() < 1e-4
+            converged = self._settled(recent) and limits.max() < 1e-4
             yield _record(problem, recording, change, solves, bool(converged))
             if index == indices[-1]:
                 return
@@ -86,10 +86,11 @@ class MMA:
             if index < problem.last_scheduled:
                 problem.set_update(index + 1)
                 recording.evaluate(variables.design(x[0]))
-            audit(recording.from_rest, index + 1, final=index + 1 == indices[-1] or self._settled(recent))
+            settled = self._settled([*recent[-10:], recording.value(problem.objective)])
+            audit(recording.from_rest, index + 1, final=settled or index + 1 == indices[-1])
 
     def _settled(self, recent: list[float]) -> bool:
-        return len(recent) >= 10 and bool(np.ptp(recent) < self.tolerance * abs(recent[-1]))
+        return len(recent) > 10 and bool(np.ptp(recent) < self.tolerance * abs(recent[-1]))
 
 
 def _constraints(problem: Problem) -> list[tuple[Objective, float, float]]:
@@ -158,9 +159,9 @@ class _Subproblem:
     def propose(self, gradients: np.ndarray, limits: np.ndarray, move: float) -> tuple[np.ndarray, ...]:
         """The next iterate and its asymptotes."""
         m, n, span = len(limits), len(self.x), self.bounds[1] - self.bounds[0]
-        # Each row is scaled to a mean magnitude of 1. That is the L² Riesz map up to each node's weight, which a
+        # Each row is scaled to magnitudes that sum to 10. That is the L² Riesz map up to each node's weight, which a
         # separable method cancels, and it keeps mmapy's absolute constants from depending on mesh and units.
-        scale = 1 / np.maximum(np.abs(gradients * span).mean(axis=1, keepdims=True), 1e-300)
+        scale = 10 / np.maximum(np.abs(gradients * span).sum(axis=1, keepdims=True), 1e-300)
         x, lower, upper, old1, old2, low, high = (
             v[:, None] for v in (self.x, *self.bounds, *self.older, *self.asymptotes)
         )
@@ -188,7 +189,7 @@ class _Subproblem:
             asyinit=2 * move,
             asymin=1e-3,
             asymax=1,
-            raa0=1e-3,
+            raa0=1e-2 / n,
         )
         return new[0].ravel(), new[-2].ravel(), new[-1].ravel()
 

@@ -117,7 +117,7 @@ class Problem:
     @no_annotations
     def start(self, design: fd.Function) -> fd.Function:
         """A checked copy of `design`, with the held regions drawn in."""
-        self.model.field(design)
+        self.model.check(design)
         if design.function_space() != self.model.design_space:
             raise InputError(
                 "A design to optimize is continuous and linear in each cell: make it with tmfire.design, "

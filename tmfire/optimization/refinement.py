@@ -1,12 +1,14 @@
 """A problem and its design, carried to a mesh twice as fine."""
 
 import copy
+import math
 from typing import Any
 
 import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
 
+from ..errors import InputError
 from ..geometry.domain import Domain
 from ..mechanics.designs import transfer
 from ..mechanics.interpolation import Density
@@ -19,12 +21,19 @@ def refined(problem: Problem, design: fd.Function) -> tuple[Problem, fd.Function
     """The problem with interfaces half as wide and its schedules at their end, and the design sharpened to match."""
     problem.set_update(None)
     coarse, interpolation = problem.model, problem.model.interpolation
-    coarse.field(design)
+    coarse.check(design)
     mesh = fd.MeshHierarchy(coarse.domain.mesh, 1)[-1]
+    domain = Domain(mesh, coarse.domain.boundaries, coarse.domain.regions)
+    moments = [fd.assemble(fd.SpatialCoordinate(m) ** 2 * fd.dx(degree=4)) for m in (mesh, coarse.domain.mesh)]
+    if not math.isclose(*moments, rel_tol=1e-9):  # Firedrake refines the mesh as it was first made
+        raise InputError(
+            "A mesh whose coordinates were moved cannot be refined. Make the finer model yourself, "
+            "and move the design to it with tmfire.transfer."
+        )
     if isinstance(interpolation, Density):
         interpolation = copy.copy(interpolation)
         interpolation.radius /= 2
-    model = coarse.on(Domain(mesh, coarse.domain.boundaries, coarse.domain.regions), interpolation=interpolation)
+    model = coarse.on(domain, interpolation=interpolation)
     constraints = [Constraint(_narrower(c.objective), c.bound, c.sign) for c in problem.constraints]
     fine = Problem(
         model,

@@ -24,7 +24,7 @@ class Recording:
     def __init__(self, problem: "Problem", design: fd.Function, options: SolverOptions) -> None:
         self.problem, self.tape, model = problem, Tape(), problem.model
         with pyadjoint.stop_annotating():
-            model.field(design)
+            model.check(design)
             self.design = design.copy(deepcopy=True)
         with _taping(self.tape):
             self.control = Control(self.design, riesz_map="L2")

@@ -120,7 +120,7 @@ def save_design(path: PathLike, model: Model, design: fd.Function) -> None:
     """Store a design in a ``.npz`` file."""
     if Path(path).suffix != ".npz":
         raise InputError(f"A design's file name ends in .npz, and {path} does not.")
-    model.field(design)
+    model.check(design)
     write(path, model, design)
 
 

@@ -83,6 +83,7 @@ def write_vtk(path: PathLike, states: State | Curve) -> None:
     scalars = fd.FunctionSpace(mesh, family, model.degree)
     u = fd.Function(fd.VectorFunctionSpace(mesh, family, model.degree), name="displacement")
     density, stress = fd.Function(scalars, name="density"), fd.Function(model.domain.cells, name="von Mises stress")
+    output_folder(Path(path).parent, overwrite=True, comm=mesh.comm)
     file = fd.VTKFile(str(path), comm=mesh.comm)
     for step, state in enumerate(curve):
         stress.interpolate(state.von_mises)

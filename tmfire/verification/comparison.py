@@ -81,6 +81,13 @@ def compare(graded: Curve, fitted: Curve) -> Verification:
 
 
 def _knee(curve: Curve) -> tuple[float, float]:
-    x, y = curve.response
+    """On the first leg of the path that moves the body."""
+    x, y = (np.append(0, values) for values in curve.response)
+    moving = np.sign(np.diff(x))
+    start = int(np.abs(moving).argmax())
+    end = start + int(np.append(moving[start:] != moving[start], True).argmax())
+    x, y = x[start + 1 : end + 1] - x[start], y[start + 1 : end + 1] - y[start]
+    if len(x) < 2:
+        return np.nan, np.nan
     first, last = y[0] / x[0], (y[-1] - y[-2]) / (x[-1] - x[-2])
     return float((last * x[-1] - y[-1]) / (last - first)) if last > 1.1 * abs(first) else np.nan, float(last)
