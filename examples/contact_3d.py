@@ -27,10 +27,11 @@ model = tm.Model(
     tm.NeoHookean(young=2.0, poisson=0.35),
     supports=[tm.Fixed("upper root"), tm.Fixed("lower root")],
     drive=tm.Drive("button", "-y", mode="mean"),
+    medium=tm.ThirdMedium(contrast=1e-6, regularization=1e-6),  # stiffer than the default: edges meet edges
     element="Q1",
 )
 
-curve = tm.sweep(model, tm.layout(model, upper | lower), stroke=8, steps=16)
+curve = tm.sweep(model, tm.layout(model, upper | lower), stroke=8, steps=8)
 
 tm.write_csv(folder / "curve.csv", curve)
 tm.write_vtk(folder / "states.pvd", curve)

@@ -198,13 +198,13 @@ def test_linear_simplices_make_contact(dim):
 
 
 def test_an_arch_snaps_through_under_force():
-    held = sweep(*arch(driven=True), stroke=0.131, steps=30)
-    limit = held.force[:15].max()
-    assert held.force[15:].min() < 0.7 * limit  # the curve has a falling branch, which no force can hold
+    held = sweep(*arch(driven=True), stroke=[0.063, 0.126, 0.131], steps=10)
+    limit = held.force[:10].max()
+    assert held.force[10:].min() < 0.7 * limit  # the curve has a falling branch, which no force can hold
     pushed = sweep(*arch(driven=False), load=1.1 * limit, steps=10)
     deflection = np.array([-mean_displacement(state, "crown", 1) for state in pushed])
     assert np.diff(deflection).max() > 0.05
-    rising = slice(15 + held.force[15:].argmin(), None)
+    rising = slice(10 + held.force[10:].argmin(), None)
     assert deflection[-1] == pytest.approx(np.interp(1.1 * limit, held.force[rising], held.stroke[rising]), rel=0.02)
 
 

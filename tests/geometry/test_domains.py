@@ -101,11 +101,11 @@ def test_inverted_cells_are_refused(quadrilateral):
         tm.Domain(mesh)
 
 
-coordinate = st.floats(-5, 5)
+coordinate = st.floats(-5, 5, allow_subnormal=False)  # Firedrake's kernels flush them to zero
 point = st.tuples(coordinate, coordinate)
 
 
-@given(point, point, point, st.floats(0.1, 3))
+@given(point, point, point, st.floats(0.1, 3, allow_subnormal=False))
 def test_distances_change_no_faster_than_the_point(a, b, centre, size):
     box = tm.Box(x=(centre[0], centre[0] + size), y=(-1, 1))
     for shape in box, tm.Stripe([centre, (6, 6), (7, 0)], size), (box | tm.Disc(centre, size)) - tm.Disc((0, 0), 1):

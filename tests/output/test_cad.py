@@ -32,15 +32,13 @@ def area(ring):
 
 
 def closed_volume(path):
-    surface = vtkSTLReader(file_name=str(path))()
-    assert (
-        vtkFeatureEdges(boundary_edges=True, non_manifold_edges=True, feature_edges=False, manifold_edges=False)(
-            surface
-        ).GetNumberOfCells()
-        == 0
-    )
-    mass = vtkMassProperties(input_data=surface)
-    mass.Update()
+    reader, edges, mass = vtkSTLReader(), vtkFeatureEdges(), vtkMassProperties()
+    reader.SetFileName(str(path))
+    edges.FeatureEdgesOff()  # which leaves the edges that do not have exactly two faces
+    for stage in edges, mass:
+        stage.SetInputConnection(reader.GetOutputPort())
+        stage.Update()
+    assert edges.GetOutput().GetNumberOfCells() == 0
     return mass.GetVolume()
 
 

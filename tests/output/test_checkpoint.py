@@ -45,8 +45,8 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path):
 
 
 def test_mma_goes_on_from_its_last_design(tmp_path):
-    first = optimize(*small_problem(), tm.MMA(), updates=4, output=tmp_path).history
-    second = optimize(*small_problem(), tm.MMA(), updates=8, output=tmp_path, resume=True).history
+    first = optimize(*small_problem(), tm.MMA(move=0.005), updates=4, output=tmp_path).history
+    second = optimize(*small_problem(), tm.MMA(move=0.005), updates=8, output=tmp_path, resume=True).history
     assert second["objective"][:5] == pytest.approx(first["objective"])
     assert second["objective"][-1] < first["objective"][-1]
 

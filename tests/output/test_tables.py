@@ -18,7 +18,7 @@ def read(tmp_path_factory):
 
 
 @given(
-    st.lists(st.tuples(*[st.floats(-99, 99).map(lambda x: round(x, 4))] * 2), min_size=2, max_size=5),
+    st.lists(st.tuples(*[st.integers(-990000, 990000).map(lambda n: n / 10000)] * 2), min_size=2, max_size=5),
     st.sampled_from(
         [(",", "."), (", ", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), ("  ", "."), ("|", ".")]
     ),
@@ -46,6 +46,8 @@ def test_named_columns_are_found_among_others(read):
         ("", "no row with two numbers"),
         ("stroke,force\n1,2\n2,\n", "line 3 has an empty cell"),
         ("stroke,force\n1,2\n2,n/a\n", "line 3 has 'n/a'"),
+        ("stroke,force\n#DIV/0!,2\n2,3\n", "line 2 has '#DIV/0!'"),
+        ("stroke,force\nabout 1,2\n2,3\n", "line 2 has 'about 1'"),
         ("stroke,force\n1 mm,2 N\n", "line 2 has '1 mm'"),
         ("0,5,1,5\n1,5,2,5\n", "4 columns"),
         ("stroke,force\n0,5,1,5\n", "4 columns"),

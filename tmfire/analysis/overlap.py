@@ -2,9 +2,9 @@
 
 import firedrake as fd
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..geometry.lattice import Lattice
+from ..geometry.search import point_tree
 from ..mechanics.model import Model
 
 #: Points are tested this far inside their cell, as a share of the way to its centre. Contact is enforced only at
@@ -52,7 +52,7 @@ def _radii(cells: np.ndarray) -> np.ndarray:
 def _approaching(X: np.ndarray, x: np.ndarray) -> np.ndarray:
     """The pairs of cells whose bounding balls meet, and that are nearer than at rest, in both orders."""
     now, rest, reach = x.mean(axis=1), X.mean(axis=1), _radii(x)
-    found = cKDTree(now).query_ball_point(now, 2 * reach)
+    found = point_tree(now).query_ball_point(now, 2 * reach)
     i, j = np.repeat(np.arange(len(x)), [len(near) for near in found]), np.concatenate(found).astype(int)
     distance, at_rest = np.linalg.norm(now[i] - now[j], axis=1), np.linalg.norm(rest[i] - rest[j], axis=1)
     new = (distance < reach[i] + reach[j]) & (distance < 0.85 * at_rest)

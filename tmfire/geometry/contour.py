@@ -3,9 +3,10 @@
 import numpy as np
 import shapely
 from matplotlib.figure import Figure
-from scipy.spatial import cKDTree
+from matplotlib.tri import Triangulation
 
 from .lattice import Lattice
+from .search import point_tree
 
 
 def solid_surface(lattice: Lattice, density: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -25,8 +26,12 @@ def solid_surface(lattice: Lattice, density: np.ndarray, x: np.ndarray) -> tuple
     grid.SetPoints(nodes)
     grid.SetCells(VTK_TETRA, cells)
     grid.GetPointData().SetScalars(arrays.numpy_to_vtk(values, deep=True))
-    clip = vtkTableBasedClipDataSet(value=0.5, input_data=grid)
-    surface = (clip >> vtkGeometryFilter() >> vtkTriangleFilter())()
+    surface, clip = grid, vtkTableBasedClipDataSet()
+    clip.SetValue(0.5)
+    for stage in clip, vtkGeometryFilter(), vtkTriangleFilter():
+        stage.SetInputData(surface)
+        stage.Update()
+        surface = stage.GetOutput()
     if not surface.GetNumberOfCells():
         return np.zeros((0, 3)), np.zeros((0, 3), dtype=int)
     return (
@@ -41,7 +46,7 @@ def conforming(lattice: Lattice, density: np.ndarray, x: np.ndarray) -> tuple[np
     Cells that are wholly solid or void, as in a layout, keep their sharp faces.
     """
     domain, rest = lattice.domain, lattice.points.reshape(-1, lattice.domain.dim)
-    first = np.array([min(same) for same in cKDTree(rest).query_ball_point(rest, 1e-9 * domain.size)])
+    first = np.array([min(same) for same in point_tree(rest).query_ball_point(rest, 1e-9 * domain.size)])
     kept, number = np.unique(first, return_inverse=True)
     number, points = number.reshape(density.shape), x.reshape(rest.shape)[kept]
     solid = density.max(axis=1) > 0.5
@@ -74,7 +79,9 @@ def solid_polygons(lattice: Lattice, density: np.ndarray) -> list[shapely.Polygo
     if not len(triangles):
         return []
     filled = (
-        Figure().add_subplot().tricontourf(points[:, 0], points[:, 1], values, triangles=triangles, levels=[0.5, 2])
+        Figure()
+        .add_subplot()
+        .tricontourf(Triangulation(points[:, 0], points[:, 1], triangles), values, levels=[0.5, 2])
     )
     rings = [shapely.LineString(ring) for ring in filled.get_paths()[0].to_polygons(closed_only=True)]
     bodies = shapely.get_parts(shapely.build_area(shapely.node(shapely.MultiLineString(rings))))

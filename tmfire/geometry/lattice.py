@@ -9,6 +9,8 @@ from scipy.spatial import Delaunay
 from ..parallel import gather
 from .domain import Domain
 
+_ALMOST_REGULAR = np.array([[1.0, 0, 0], [0.48, 0.85, 0], [0.53, 0.3, 0.8]])
+
 
 class Lattice:
     """Equally spaced points in every cell, `divisions` intervals to an edge, and the simplices between them."""
@@ -16,9 +18,10 @@ class Lattice:
     def __init__(self, domain: Domain, divisions: int) -> None:
         self.domain = domain
         self._element = fd.FiniteElement(domain.broken, domain.mesh.ufl_cell(), divisions, variant="equispaced")
-        dual = fd.FunctionSpace(domain.mesh, self._element).finat_element.fiat_equivalent.dual_basis()
-        self.reference = np.array([next(iter(node.get_point_dict())) for node in dual])
-        pieces = Delaunay(self.reference).simplices
+        self.reference = self.sample(ufl.classes.CellCoordinate(domain.mesh))[0]
+        # A simplex is sheared to an almost regular one, whose lattice has just one Delaunay mesh.
+        shear = _ALMOST_REGULAR[: domain.dim, : domain.dim] if domain.simplex else np.eye(domain.dim)
+        pieces = Delaunay(self.reference @ shear).simplices
         volumes = np.linalg.det(self.reference[pieces[:, 1:]] - self.reference[pieces[:, :1]])
         self.simplices = pieces[np.abs(volumes) > 1e-9]  # a cubic lattice also yields flat ones
         self.points = self.sample(fd.SpatialCoordinate(domain.mesh))

@@ -21,7 +21,7 @@ from .quadrature import Gauss
 
 _ELEMENTS = {  # the first of each is the default
     "quadrilateral": {"Q8": ("S", 2), "Q9": ("Q", 2), "Q2": ("Q", 2), "Q1": ("Q", 1)},
-    "hexahedron": {"Q2": ("Q", 2), "Q1": ("Q", 1)},
+    "hexahedron": {"Q1": ("Q", 1), "Q2": ("Q", 2)},
     "triangle": {"P2": ("P", 2), "P1": ("P", 1)},
     "tetrahedron": {"P2": ("P", 2), "P1": ("P", 1)},
 }
@@ -47,7 +47,7 @@ class Model:
     interpolation
         :class:`Sigmoid`, the default, or :class:`Density`.
     element
-        ``"Q8"`` (default), ``"Q9"`` or ``"Q1"`` on quadrilaterals; ``"Q2"`` (default) or ``"Q1"`` on hexahedra;
+        ``"Q8"`` (default), ``"Q9"`` or ``"Q1"`` on quadrilaterals; ``"Q1"`` (default) or ``"Q2"`` on hexahedra;
         ``"P2"`` (default) or ``"P1"`` on triangles and tetrahedra.
     allow_overlap
         Do not check whether solid passes through solid: for leaving contact out on purpose, on a mesh with no

@@ -15,9 +15,9 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
-from scipy.spatial import cKDTree
 
 from ..errors import InputError
+from ..geometry.search import point_tree
 from ..mechanics.model import Model
 from ..parallel import gather, largest, on_root
 from .files import PathLike, write_atomically
@@ -98,7 +98,7 @@ def read(path: PathLike, model: Model, problem: Mapping[str, Any] | None = None)
         stored, space = arrays[f"nodes/{kind}"], spaces[kind]
         fits = stored.shape == (space.dim() // space.block_size, model.domain.dim)
         if fits:
-            distance, order = cKDTree(stored).query(model.domain.nodes(space))
+            distance, order = point_tree(stored).query(model.domain.nodes(space))
         if not fits or largest(comm, distance) > 1e-9 * model.domain.size:
             raise InputError(
                 f"{path} is from another mesh than the model's. Load it with a model on its own mesh; "

@@ -20,6 +20,7 @@ _BOMS = [
 ]
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _STARTS_LIKE_NUMBER = re.compile(r"[+-]?[.,]?\d|[+-]?(nan|inf)(inity)?$", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A)")  # not a spreadsheet's #DIV/0!
 _NAMES = (
     re.compile(r"stroke|displacement|deflection|travel|extension", re.IGNORECASE),
     re.compile(r"force|load|reaction", re.IGNORECASE),
@@ -70,7 +71,7 @@ def _decode(content: bytes) -> str:
 def _rows(text: str) -> tuple[list[Row], str]:
     """The rows with their line numbers, split at the separator that gives the most rows of numbers."""
     text = unicodedata.normalize("NFKC", text).translate({0x2212: "-", 0x2013: "-", 0xFEFF: "", 0x200B: "", 0x1A: ""})
-    lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if not line.lstrip().startswith("#")]
+    lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if not _COMMENT.match(line)]
 
     def split(separator: str) -> list[Row]:
         rows = [
@@ -96,19 +97,23 @@ def _rows(text: str) -> tuple[list[Row], str]:
 
 def _table(rows: list[Row]) -> tuple[list[str], list[Row]]:
     """The header's cells, joined over its rows, and the rows from the first number on."""
-    first = next(
-        (
-            k
-            for k, (_, row) in enumerate(rows)
-            if sum(bool(_STARTS_LIKE_NUMBER.match(cell)) for cell in row) >= 2
-            or (any(map(_NUMBER.fullmatch, row)) and not any(re.search(r"[^\W\d]{3}", cell) for cell in row))
-        ),
-        None,
-    )
+
+    def is_header(row: list[str]) -> bool:
+        return sum(map(bool, row)) >= 2 and all(any(name.search(cell) for cell in row) for name in _NAMES)
+
+    def is_data(row: list[str], below_header: bool) -> bool:
+        words = [bool(re.match(r"[^\W\d]{3}", cell)) and not _STARTS_LIKE_NUMBER.match(cell) for cell in row]
+        if words[0] and not below_header and _NUMBER.fullmatch(rows[-1][1][0]):  # a title, even if it has numbers in it
+            return False
+        numbers = sum(bool(_STARTS_LIKE_NUMBER.match(cell)) for cell in row)
+        return numbers >= 2 or (any(map(_NUMBER.fullmatch, row)) and (below_header or not any(words)))
+
+    header = next((k for k, (_, row) in enumerate(rows) if is_header(row)), len(rows))
+    first = next((k for k, (_, row) in enumerate(rows) if is_data(row, k == header + 1)), None)
     if first is None:
         raise ValueError("there is no row with two numbers, a stroke and a force.")
     named = [row for _, row in rows[:first] if sum(map(bool, row)) >= 2]
-    found = [row for row in named if all(any(name.search(cell) for cell in row) for name in _NAMES)]
+    found = list(filter(is_header, named))
     return (found or named or [[]])[-1], rows[first:]
 
 

@@ -7,11 +7,11 @@ the model's own residual; only the gap, which is no integral over the mesh, is w
 import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
-from scipy.spatial import cKDTree
 
 from ..analysis.assembly import Kernel, peak
 from ..analysis.linear import Breakdown, LinearSolver, SolverOptions
 from ..analysis.newton import TOLERANCE, Iterate, Level, Newton
+from ..geometry.search import point_tree
 from ..mechanics.materials import deformation_gradient, energy_density
 from ..mechanics.model import Model
 from ..parallel import gather
@@ -67,7 +67,7 @@ class Surface:
 
     def pairs(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rows of a node and the three nodes of the edge that it faces; and their gaps."""
-        near = cKDTree(x[self.edges[:, 1]]).query_ball_point(x, 2 * self.reach)
+        near = point_tree(x[self.edges[:, 1]]).query_ball_point(x, 2 * self.reach)
         node = np.repeat(np.arange(len(x)), [len(edges) for edges in near])
         rows = np.column_stack([node, self.edges[np.concatenate(near).astype(int)]])
         rows = rows[(rows[:, 1:] != rows[:, :1]).all(axis=1)]

@@ -7,12 +7,12 @@ import firedrake as fd
 import numpy as np
 import shapely
 from pyadjoint import no_annotations
-from scipy.spatial import cKDTree
 
 from ..errors import InputError
 from ..geometry.domain import Boundary, Domain
 from ..geometry.gmsh_files import GmshMesh, current_mesh, session
 from ..geometry.meshing import from_cells
+from ..geometry.search import point_tree
 from ..parallel import on_root
 from .part import facets
 
@@ -28,7 +28,7 @@ def fitted_domain(domain: Domain, bodies: shapely.MultiPolygon, size: float, nee
     linear = from_cells(mesh.vertices, mesh.cells, mesh.boundaries, {}, domain.comm)
     space = fd.VectorFunctionSpace(linear.mesh, "CG", 2)
     coordinates = fd.Function(space).interpolate(fd.SpatialCoordinate(linear.mesh))
-    distance, edge = cKDTree(straight).query(coordinates.dat.data_ro)
+    distance, edge = point_tree(straight).query(coordinates.dat.data_ro)
     on_edge = distance < 1e-9 * domain.size
     coordinates.dat.data[on_edge] = curved[edge[on_edge]]
     return Domain(fd.Mesh(coordinates), linear.boundaries)

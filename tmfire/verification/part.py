@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..geometry.contour import solid_polygons, solid_surface
 from ..geometry.domain import Boundary, Domain
 from ..geometry.lattice import Lattice
+from ..geometry.search import point_tree
 from ..mechanics.model import Model
 from ..parallel import gather
 
@@ -30,13 +31,12 @@ def outline(model: Model, design: fd.Function) -> shapely.MultiPolygon:
 def surface(model: Model, design: fd.Function) -> Any:
     """The same for a 3D design, as a closed trimesh."""
     import trimesh  # slow to import, and needed for export alone
-    from scipy.spatial import cKDTree
 
     lattice = Lattice.of(model.domain, 2)
     vertices, faces = solid_surface(lattice, lattice.sample(model.density(design)), lattice.points)
     shells = list(trimesh.Trimesh(vertices, faces).split(only_watertight=False, repair=False)) if len(faces) else []
     bodies, cavities = [s for s in shells if s.volume > 0], [s for s in shells if s.volume < 0]
-    anchors = cKDTree(_anchors(model))
+    anchors = point_tree(_anchors(model))
     attached = [anchors.query(body.vertices)[0].min() < 1e-6 * model.domain.size for body in bodies]
     kept = _without_islands(bodies, attached, [body.volume for body in bodies])
     loose = [body.bounds for body, held in zip(bodies, attached, strict=True) if not held]
