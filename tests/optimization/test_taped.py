@@ -103,10 +103,11 @@ def test_a_users_own_script_with_any_control(tape):
     )
     state = tm.solve(model, design, given["stroke"], given["load"])
     J = fd.assemble(state.density * state.displacement**2 * model.dx)
+    reach = {"shear": 1.0, "stroke": 0.1, "load": 20.0}  # far enough for the remainder to stand above rounding
     controls = list(given.values())
     functional = pyadjoint.ReducedFunctional(J, [pyadjoint.Control(control) for control in controls])
     for name in values:
-        direction = [fd.Function(real, val=0.2 * values[key] * (key == name)) for key in values]
+        direction = [fd.Function(real, val=reach[key] * (key == name)) for key in values]
         rates = pyadjoint.taylor_to_dict(functional, controls, direction)
         assert min(rates["R1"]["Rate"]) >= 1.95
         assert min(rates["R2"]["Rate"]) >= 2.9

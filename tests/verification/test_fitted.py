@@ -34,7 +34,7 @@ def test_the_half_c_follows_getfems_lagrange_multipliers():
 
 def test_hertz():
     """A cylinder on a block of the same material: the width of the contact, and the peak shear below it."""
-    R, gap = 2.0, 0.06
+    R, gap = 5.0, 0.06
     domain = tm.rectangle((1.2, 2), (60, 100))
     model = tm.Model(
         domain, tm.NeoHookean(young=1, poisson=0.3), [tm.Fixed("bottom"), tm.Fixed("left", "x")], tm.Drive("top", "-y")

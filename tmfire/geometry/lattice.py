@@ -1,5 +1,8 @@
 """Fields sampled on a lattice in every cell, for the geometry that Firedrake does not do: overlap, pictures."""
 
+import itertools
+
+import FIAT
 import firedrake as fd
 import numpy as np
 import ufl
@@ -18,7 +21,12 @@ class Lattice:
     def __init__(self, domain: Domain, divisions: int) -> None:
         self.domain = domain
         self._element = fd.FiniteElement(domain.broken, domain.mesh.ufl_cell(), divisions, variant="equispaced")
-        self.reference = self.sample(ufl.classes.CellCoordinate(domain.mesh))[0]
+        # The element's nodes on the reference cell. On quadrilaterals and hexahedra they are a product of an edge's.
+        cell = FIAT.ufc_simplex(domain.dim if domain.simplex else 1)
+        nodes = [next(iter(node.get_point_dict())) for node in FIAT.DiscontinuousLagrange(cell, divisions).dual_basis()]
+        self.reference = np.array(
+            nodes if domain.simplex else list(itertools.product(np.ravel(nodes), repeat=domain.dim))
+        )
         # A simplex is sheared to an almost regular one, whose lattice has just one Delaunay mesh.
         shear = _ALMOST_REGULAR[: domain.dim, : domain.dim] if domain.simplex else np.eye(domain.dim)
         pieces = Delaunay(self.reference @ shear).simplices
