@@ -21,8 +21,8 @@ LAGRANGE = {
 }
 
 
-def fitted_curve(model, design, stroke, steps, cell_size=None):
-    part = fitted_model(model, design, cell_size)
+def fitted_curve(model, design, stroke, steps):
+    part = fitted_model(model, design, None)
     return tm.Curve(list(fitted_steps(part, load_path(part, stroke, None, steps), SolverOptions())))
 
 
@@ -34,15 +34,25 @@ def test_the_half_c_follows_getfems_lagrange_multipliers():
 
 def test_hertz():
     """A cylinder on a block of the same material: the width of the contact, and the peak shear below it."""
-    R, gap = 5.0, 0.06
-    domain = tm.rectangle((1.2, 2), (60, 100))
-    model = tm.Model(
-        domain, tm.NeoHookean(young=1, poisson=0.3), [tm.Fixed("bottom"), tm.Fixed("left", "x")], tm.Drive("top", "-y")
+    R, gap, height = 4.0, 0.02, 8.0
+    widths = np.array([*np.ones(12), *1.4 ** np.arange(1, 14)])
+    rows = [*widths[::-1], gap * widths.sum() / height, *widths]
+    grid = tm.rectangle(
+        (height, 2 * height + gap), (widths, rows), simplices=True, keep=~tm.Box(y=(height, height + gap))
     )
-    design = fd.Function(model.design_space)
-    x, y = fd.SpatialCoordinate(domain.mesh)
-    design.interpolate(20 * fd.max_value(1.01 - y, R - fd.sqrt(x**2 + (y - 1.01 - gap - R) ** 2)))
-    state = fitted_curve(model, design, stroke=gap + 0.02, steps=2, cell_size=0.02)[-1]
+    x, y = fd.SpatialCoordinate(grid.mesh)
+    face = fd.conditional(x < 1, x**2, 2 * x - 1) / (2 * R)
+    lift = fd.conditional(y > height + gap / 2, (2 * height + gap - y) / height * face, 0)
+    curved = fd.Function(fd.VectorFunctionSpace(grid.mesh, "CG", 2)).interpolate(fd.as_vector([x, y + lift]))
+    supports = [tm.Fixed("bottom"), tm.Fixed("left", "x"), tm.Fixed("right", "x")]
+    model = tm.Model(
+        tm.Domain(fd.Mesh(curved), grid.boundaries),
+        tm.NeoHookean(young=1, poisson=0.3),
+        supports,
+        tm.Drive("top", "-y"),
+        medium=tm.ThirdMedium(regularization=0),
+    )
+    *_, state = fitted_steps(model, load_path(model, gap + 0.035, None, 3), SolverOptions())
 
     force = 2 * state.force  # half of the cylinder is modelled
     a = np.sqrt(4 * force * R * 2 * (1 - 0.3**2) / np.pi)
@@ -50,7 +60,7 @@ def test_hertz():
     depth = a * np.array([0.3, 0.786, 1.5])
     mesh = state.model.domain.mesh
     stress = fd.Function(fd.TensorFunctionSpace(mesh, "DG", 1, shape=(3, 3))).interpolate(state.stress)
-    found = fd.PointEvaluator(mesh, [(1e-4, 1.01 - z) for z in depth]).evaluate(stress)
+    found = fd.PointEvaluator(mesh, [(1e-4, height - z) for z in depth]).evaluate(stress)
     assert -found[:, 1, 1] == pytest.approx(peak / np.sqrt(1 + (depth / a) ** 2), rel=0.04)
     assert (found[1, 0, 0] - found[1, 1, 1]) / 2 == pytest.approx(0.30 * peak, rel=0.06)
 

@@ -74,8 +74,12 @@ def fitted_steps(model: Model, levels: Sequence[Level], options: SolverOptions) 
 
 @no_annotations
 def compare(graded: Curve, fitted: Curve) -> Verification:
-    stress = fd.Function(fitted[0].model.domain.cells)
-    peak = max(largest(stress.comm, stress.project(state.von_mises).dat.data_ro) for state in fitted)
+    model = fitted[0].model
+    test = fd.TestFunction(model.domain.cells)
+    area = fd.assemble(test * model.dx).dat.data_ro
+    peak = max(
+        largest(model.domain.comm, fd.assemble(s.von_mises * test * model.dx).dat.data_ro / area) for s in fitted
+    )
     onset, stiffness = zip(_knee(graded), _knee(fitted), strict=True)
     return Verification(graded, fitted, onset, stiffness, peak)  # type: ignore[arg-type]
 
