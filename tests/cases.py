@@ -6,6 +6,17 @@ import tmfire as tm
 
 RUBBER = {"bulk": 1.0, "shear": 6 / 13}
 
+# The half-height C on GetFEM, with Lagrange-multiplier contact (benchmarks/getfem_cshape.py), by step of 20.
+LAGRANGE = {
+    10: 1.059164e-4,
+    12: 1.300189e-4,
+    13: 1.548899e-4,
+    14: 1.820492e-4,
+    16: 2.445042e-4,
+    18: 3.213859e-4,
+    20: 4.200922e-4,
+}
+
 
 def tongs(
     dim=2, drive=None, loads=(), medium=None, material=None, element="P1", interpolation=None, n=1, comm=fd.COMM_WORLD

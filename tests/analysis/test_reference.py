@@ -4,20 +4,9 @@ import firedrake as fd
 import numpy as np
 import pytest
 from c_shape import c_shape
-from cases import sweep
+from cases import LAGRANGE, sweep
 
 import tmfire as tm
-
-# GetFEM, Lagrange-multiplier contact on the solid alone (benchmarks/getfem_cshape.py), by step of 20.
-LAGRANGE = {
-    10: 1.059164e-4,
-    12: 1.300189e-4,
-    13: 1.548899e-4,
-    14: 1.820492e-4,
-    16: 2.445042e-4,
-    18: 3.213859e-4,
-    20: 4.200922e-4,
-}
 
 
 def paper(case, **changes):

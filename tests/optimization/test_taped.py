@@ -103,7 +103,7 @@ def test_a_users_own_script_with_any_control(tape):
     )
     state = tm.solve(model, design, given["stroke"], given["load"])
     J = fd.assemble(state.density * state.displacement**2 * model.dx)
-    reach = {"shear": 1.0, "stroke": 0.1, "load": 20.0}  # far enough for the remainder to stand above rounding
+    reach = {"shear": 0.5, "stroke": 0.05, "load": 4.0}  # the remainders then stand above rounding
     controls = list(given.values())
     functional = pyadjoint.ReducedFunctional(J, [pyadjoint.Control(control) for control in controls])
     for name in values:

@@ -2,23 +2,12 @@ import firedrake as fd
 import numpy as np
 import pytest
 from c_shape import c_shape
-from cases import optimize, small_problem
+from cases import LAGRANGE, optimize, small_problem
 
 import tmfire as tm
 from tmfire.analysis.linear import SolverOptions
 from tmfire.analysis.stepping import load_path
 from tmfire.verification.comparison import fitted_model, fitted_steps
-
-# GetFEM, Lagrange-multiplier contact (benchmarks/getfem_cshape.py), by step of 20.
-LAGRANGE = {
-    10: 1.059164e-4,
-    12: 1.300189e-4,
-    13: 1.548899e-4,
-    14: 1.820492e-4,
-    16: 2.445042e-4,
-    18: 3.213859e-4,
-    20: 4.200922e-4,
-}
 
 
 def fitted_curve(model, design, stroke, steps):
