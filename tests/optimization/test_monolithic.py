@@ -106,7 +106,7 @@ def test_newton_converges_quadratically(start):
     _, _, system, old = start
     system.evaluate(old)
     x, limit, sizes = old, system.volume - 5e-3, []
-    while not sizes or sizes[-1] > 1e-6:  # rounding sets in at 1e-8
+    while not sizes or sizes[-1] > 1e-6:
         system.evaluate(x, linearize=True)
         step = system.step(x, old.chi, 0.5, limit, tolerance=1e-12)
         x = x.plus(1, step)

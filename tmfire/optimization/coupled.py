@@ -245,13 +245,15 @@ class CoupledSystem:
         gPg = g.dot(Pg)
         active = x.mu * gPg + excess > 0  # would the volume exceed the limit if the multiplier let go?
 
-        def project(r: Vec) -> Vec:
-            y = self.preconditioner.solve(r)
-            return y - (g.dot(y) / gPg) * Pg if active else y
+        def project(r: Vec) -> tuple[Vec, float]:
+            """Hand the residual's part along g to the multiplier. Left in, its rounding would swamp the rest."""
+            share = Pg.dot(r) / gPg if active else 0.0
+            return r - share * g, share
 
         step, r = self._follow(x, (-excess / gPg if active else 0.0) * Pg, dt, affine=True)
         r = -(r + (1 / dt) * (self.damping * (x.chi - old)) + (x.mu if active else 0.0) * g)
-        p = project(r)
+        r, dmu = project(r)
+        p = self.preconditioner.solve(r)
         first = size = r.dot(p)
         for _ in range(100):
             if size <= tolerance**2 * first:
@@ -259,10 +261,10 @@ class CoupledSystem:
             direction, Sp = self._follow(x, p, dt, affine=False)
             if not (curvature := p.dot(Sp)) > 0:
                 raise Breakdown("the damped problem is not convex")
-            step, r = step.plus(size / curvature, direction), r - (size / curvature) * Sp
-            y = project(r)
+            step, (r, share) = step.plus(size / curvature, direction), project(r - (size / curvature) * Sp)
+            y, dmu = self.preconditioner.solve(r), dmu + share
             p, size = y + (r.dot(y) / size) * p, r.dot(y)
-        return Unknowns(step.chi, Pg.dot(r) / gPg if active else -x.mu, step.u, step.adjoint, step.sigma)
+        return Unknowns(step.chi, dmu if active else -x.mu, step.u, step.adjoint, step.sigma)
 
     def _follow(self, x: Unknowns, dchi: Vec, dt: float, affine: bool) -> tuple[Unknowns, Vec]:
         """The step of all unknowns that goes with δχ, and the Schur complement's product with δχ."""
