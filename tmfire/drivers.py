@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,19 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
 
-from .analysis.linear import SolverOptions
 from .analysis.state import Curve, SolveError, State
 from .analysis.stepping import load_path, load_steps
 from .errors import InputError, count
 from .mechanics.model import Model
+from .memory import check_memory
 from .optimization.fingerprint import fingerprint
 from .optimization.mma import MMA
 from .optimization.monolithic import Monolithic
 from .optimization.problem import Problem
 from .optimization.records import Result, Update
 from .optimization.refinement import refined
+from .optimization.team import Team
+from .options import SolverOptions
 from .output import checkpoint, plot
 from .output.files import PathLike, output_folder, write_csv, write_vtk
 from .output.progress import progress_bar
@@ -51,7 +54,7 @@ def sweep(
     progress
         Show a progress bar.
     solver_parameters, options_prefix
-        PETSc options for the linear solves. They override the default, MUMPS, one by one.
+        PETSc options for the linear solves. They override those of an LU factorization by MUMPS, one by one.
 
     Raises
     ------
@@ -74,6 +77,7 @@ def optimize(
     resume: bool = False,
     overwrite: bool = False,
     callback: Callable[[Update], Mapping[str, float] | None] | None = None,
+    ensemble: fd.Ensemble | None = None,
     progress: bool = True,
     solver_parameters: Mapping[str, Any] | None = None,
     options_prefix: str | None = None,
@@ -96,6 +100,9 @@ def optimize(
     callback
         Called with each :class:`Update`, on every rank. If it returns a dict of numbers, they become columns of the
         history, or replace those of the same name.
+    ensemble
+        A Firedrake ``Ensemble`` whose members share out the control points. Make the mesh with
+        ``comm=ensemble.comm``. Every member gets the result, and the first one writes the files.
     progress, solver_parameters, options_prefix
         As in :func:`sweep`.
 
@@ -112,10 +119,13 @@ def optimize(
     comm, updates = model.domain.comm, count("updates", updates, 0)
     options = SolverOptions.of(solver_parameters, options_prefix)
     method.check(problem)
+    team = Team(model.domain, len(problem.levels), ensemble)
+    team.all(lambda: check_memory(model.space.dim(), model.domain.dim, comm, len(team.mine)))
+    progress = progress and team.leads
     start = checkpoint.Checkpoint(problem.start(design), {}, {})
     if output is not None:
         resume = resume and on_root(comm, (Path(output) / checkpoint.NAME).exists)
-        folder = output_folder(output, overwrite=overwrite or resume, comm=comm)
+        folder = team.lead(lambda: output_folder(output, overwrite=overwrite or resume, comm=comm))
         identity = fingerprint(problem) | {"method": type(method).__name__}
         start = checkpoint.read(folder / checkpoint.NAME, model, identity) if resume else start
     history, last = start.history, None
@@ -126,10 +136,14 @@ def optimize(
             problem, update.design, Curve(update.states), {k: np.array(x) for k, x in history.items()}, reason
         )
 
+    def save(update: Update) -> None:
+        checkpoint.write(folder / checkpoint.NAME, model, update.design, history, update.memory, identity)
+        write_csv(folder / "history.csv", history, comm)
+
     try:
         with progress_bar(comm, progress, "optimizing", max(updates, first), first) as bar:
             records = method.updates(
-                problem, start.design, options, range(first, max(first, updates) + 1), start.memory
+                problem, start.design, options, team, range(first, max(first, updates) + 1), start.memory
             )
             for index, last in enumerate(records, first):
                 if index == len(history.get("update", [])):
@@ -139,8 +153,7 @@ def optimize(
                     for name in row | history:
                         history.setdefault(name, [math.nan] * index).append(float(row.get(name, math.nan)))
                 if output is not None:
-                    checkpoint.write(folder / checkpoint.NAME, model, last.design, history, last.memory, identity)
-                    write_csv(folder / "history.csv", history, comm)
+                    team.lead(partial(save, last))
                 bar.set_postfix_str(_status(last.numbers), refresh=False)
                 bar.update(index - bar.n)
                 if last.converged:
@@ -150,7 +163,7 @@ def optimize(
         if comm.rank == 0 and progress:
             print(f"Stopped at update {index}: {finished.reason}.", flush=True)
         if output is not None:
-            _draw(folder, finished)
+            team.lead(lambda: _draw(folder, finished))
         return finished
     except SolveError as error:
         error.result = last and result(last, "failed")

@@ -46,3 +46,8 @@ def choice(name: str, value: Any, options: Collection[Any]) -> None:
     """Refuse a `value` that is not among `options`."""
     if value not in list(options):
         raise InputError(f"{name} must be one of {', '.join(map(repr, options))}; not {value!r}.")
+
+
+def point(x: Collection[float]) -> str:
+    """A place, as messages show it."""
+    return f"({', '.join(f'{c:.4g}' for c in x)})"

@@ -18,7 +18,10 @@ class Kernel:
 
     @cached_property
     def _assembler(self) -> Any:
-        return get_assembler(self.form, **({"mat_type": "aij"} if self.rank == 2 else {}))
+        if self.rank < 2:
+            return get_assembler(self.form)
+        test, trial = self.form.arguments()  # blocked storage is quicker to fill, to multiply with and to factor
+        return get_assembler(self.form, mat_type="baij" if test.ufl_shape and trial.ufl_shape else "aij")
 
     def __call__(self) -> Any:
         if self.rank == 0:
@@ -44,6 +47,13 @@ def peak(values: PETSc.Vec) -> float:
     """The largest magnitude; infinity if there is a NaN."""
     size = values.norm(PETSc.NormType.INFINITY)
     return size if size == size else float("inf")
+
+
+def add_into(target: PETSc.Mat, factor: float, part: PETSc.Mat) -> None:
+    """Add a matrix whose nonzeros are among the target's."""
+    same = target.getInfo()["nz_used"] == part.getInfo()["nz_used"]
+    structure = PETSc.Mat.Structure
+    target.axpy(factor, part, structure.SAME_NONZERO_PATTERN if same else structure.SUBSET_NONZERO_PATTERN)
 
 
 def copy_into(target: PETSc.Mat | None, matrix: PETSc.Mat) -> PETSc.Mat:

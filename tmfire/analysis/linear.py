@@ -1,52 +1,37 @@
 """Linear solves on the space that supports and drives leave free."""
 
-import sys
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
 
+import firedrake as fd
 import numpy as np
 import petsctools
 from firedrake.petsc import PETSc
 
 from ..mechanics.constraints import Constraints
+from ..options import SolverOptions
 from .assembly import copy_into, peak, vector
 
-DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 200}
-
-# PETSc takes a script's --flags for options of its own, and would complain at exit that they went unused.
-for _flag in sys.argv[1:]:
-    if _flag.startswith("--") and len(_flag) > 2:
-        PETSc.Options().delValue(_flag)
+#: On one rank, up to so many nonzeros, PETSc's own LU factors as fast as MUMPS and solves several times faster.
+SMALL = 500_000
+# Its test for a zero pivot is absolute, and would take the void for one.
+_NATIVE = {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "nd", "pc_factor_zeropivot": 1e-300}
 
 
 class Breakdown(ArithmeticError):
     """An iteration cannot go on; a shorter step may."""
 
 
-@dataclass(frozen=True)
-class SolverOptions:
-    """The user's PETSc options, which override the defaults one by one."""
-
-    parameters: Mapping[str, Any] = field(default_factory=dict)
-    prefix: str = "tmfire_"
-
-    @classmethod
-    def of(cls, parameters: Mapping[str, Any] | None, prefix: str | None) -> "SolverOptions":
-        return cls(petsctools.flatten_parameters(dict(parameters or {})), prefix or cls.prefix)
-
-    def __hash__(self) -> int:
-        return hash((repr(sorted(self.parameters.items())), self.prefix))
-
-
 class LinearSolver:
     """Solves with a matrix whose `held` unknowns are zero and whose solutions every one of `means` maps to zero."""
 
-    #: Factorizations so far, by all instances: the cost that the docs and benchmarks count.
-    factorizations = 0
-
-    def __init__(self, options: SolverOptions, held: np.ndarray, means: Sequence[PETSc.Vec] = ()) -> None:
-        self._options = petsctools.OptionsManager({**DIRECT, **options.parameters}, options.prefix)
+    def __init__(
+        self,
+        options: SolverOptions,
+        held: np.ndarray,
+        means: Sequence[PETSc.Vec] = (),
+        near_nullspace: fd.VectorSpaceBasis | None = None,
+    ) -> None:
+        self._options, self._given, self._near_nullspace = options, options.given, near_nullspace
         self._held = np.flatnonzero(held).astype(PETSc.IntType)
         self._means = [self.restrict(mean) for mean in means]
         self._matrix: PETSc.Mat | None = None
@@ -55,7 +40,8 @@ class LinearSolver:
 
     @classmethod
     def on(cls, constraints: Constraints, options: SolverOptions) -> "LinearSolver":
-        return cls(options, constraints.held, [vector(mean) for mean in constraints.means])
+        means = [vector(mean) for mean in constraints.means]
+        return cls(options, constraints.held, means, constraints.rigid_motions if options.given else None)
 
     def restrict(self, x: PETSc.Vec) -> PETSc.Vec:
         x = x.copy()
@@ -65,18 +51,29 @@ class LinearSolver:
     def factor(self, matrix: PETSc.Mat) -> None:
         if not np.isfinite(matrix.norm()):
             raise Breakdown("the tangent is not finite")
+        if self._given and matrix.type.endswith("baij"):  # many preconditioners take no blocked storage
+            matrix = matrix.convert("aij", PETSc.Mat())
         self._matrix = copy_into(self._matrix, matrix)
         self._matrix.zeroRowsColumns(self._held + matrix.owner_range[0], diag=1)
         self._borders.clear()
         if self._ksp is None:
-            self._ksp = PETSc.KSP().create(matrix.comm)
-            self._ksp.setOperators(self._matrix)
-            self._ksp.setOptionsPrefix(self._options.options_prefix)
-            with self._options.inserted_options():
-                self._ksp.setFromOptions()
-                self._ksp.setUp()
-        self._ksp.setUp()
-        LinearSolver.factorizations += 1
+            self._create(self._matrix)
+        else:
+            self._ksp.setUp()
+
+    def _create(self, matrix: PETSc.Mat) -> None:
+        parameters = self._options.complete
+        if not self._given and matrix.comm.size == 1 and matrix.getInfo()["nz_used"] <= SMALL:
+            parameters = {"ksp_type": "preonly", "pc_type": "lu", **_NATIVE}
+        if self._near_nullspace is not None:
+            matrix.setNearNullSpace(self._near_nullspace.nullspace())
+        manager = petsctools.OptionsManager(parameters, self._options.prefix)
+        self._ksp = PETSc.KSP().create(matrix.comm)
+        self._ksp.setOperators(matrix)
+        self._ksp.setOptionsPrefix(manager.options_prefix)
+        with manager.inserted_options():
+            self._ksp.setFromOptions()
+            self._ksp.setUp()
 
     def solve(self, b: PETSc.Vec, transpose: bool = False) -> PETSc.Vec:
         x = self._solve(self.restrict(b), transpose)

@@ -13,12 +13,14 @@ import ufl
 from firedrake.petsc import PETSc
 from ufl import grad, inner
 
-from ..mechanics.materials import deformation_gradient, energy_density
+from ..mechanics.materials import Expr, deformation_gradient, energy_density
 from ..mechanics.medium import Softness
 from ..mechanics.model import Model
+from ..options import SolverOptions
 from ..parallel import largest
-from .assembly import Kernel, peak, store, vector
-from .linear import Breakdown, LinearSolver, SolverOptions
+from .assembly import Kernel, add_into, peak, store, vector
+from .linear import Breakdown, LinearSolver
+from .overlap import Overlap, find_overlap
 
 #: The last correction, relative to the displacement. The error is at least three times smaller.
 TOLERANCE = 1e-5
@@ -51,18 +53,17 @@ class VolumeRatio:
         J = ufl.det(deformation_gradient(self.u))
         if model.allow_overlap and not model.resists_inversion:  # then cells are free to pass through themselves
             J = 1 + fd.Constant(0) * J
-        pairs = fd.VectorFunctionSpace(model.domain.mesh, model.points.ufl_element(), dim=2)
-        self._values = fd.Function(pairs)
-        self._interpolator = fd.get_interpolator(
-            fd.interpolate(ufl.as_vector([J, ufl.derivative(J, self.u, self.du)]), pairs)
-        )
+        # Each test function is 1 at one point and 0 at the others. Firedrake repeats an assembly with less overhead
+        # than an interpolation.
+        test = fd.TestFunction(fd.VectorFunctionSpace(model.domain.mesh, model.points.ufl_element(), dim=2))
+        self._weights = Kernel(fd.TestFunction(model.points) * model.dx)().array.copy()
+        self._weighted = Kernel(inner(ufl.as_vector([J, ufl.derivative(J, self.u, self.du)]), test) * model.dx)
 
     def __call__(self, u: PETSc.Vec, du: PETSc.Vec | None = None) -> np.ndarray:
         store(self.u, u)
         if du is not None:
             store(self.du, du)
-        self._interpolator.assemble(tensor=self._values)
-        return self._values.dat.data_ro.T.copy()
+        return self._weighted().array_r.reshape(-1, 2).T / self._weights
 
 
 def positive_update(theta: np.ndarray, change: np.ndarray) -> np.ndarray:
@@ -83,15 +84,15 @@ class Newton:
         self.load, self.slack = fd.Constant(0), fd.Function(model.points)
         du, v = fd.TrialFunction(model.space), fd.TestFunction(model.space)
         self.softness = Softness(fd.Constant(0), fd.Constant(0))
-        R = model.residual(self.u, v, self.field, self.load, self.slack, self.softness)
-        self._residual = Kernel(R - fd.derivative(R, self.slack, self.slack))
+        R = self.work(v)
+        self.residual = Kernel(self.at_zero_slack(R))
 
         # A pressure p adds p cof(∇δu) : ∇v to the tangent, which is indefinite. While p is still far from its
         # solution that term wrecks the step in crushed cells; |p| ∇δu : ∇v outweighs it. It fades as θ settles.
         slack, stiffness = ufl.variable(self.slack), model.stiffness(self.field, self.softness)
         p = stiffness * ufl.diff(energy_density(model.material, deformation_gradient(self.u), slack), slack)
         self._caution = fd.Function(model.points)
-        self._tangent = Kernel(fd.derivative(R, self.u) + self._caution * abs(p) * inner(grad(du), grad(v)) * model.dx)
+        self.tangent = Kernel(fd.derivative(R, self.u) + self._caution * abs(p) * inner(grad(du), grad(v)) * model.dx)
         self._damping = Kernel(
             fd.Constant(model.shear) * (stiffness + self.softness.regularization) * inner(grad(du), grad(v)) * model.dx
         )
@@ -111,18 +112,34 @@ class Newton:
         model.cache[key].set_field(field)
         return model.cache[key]
 
+    def work(self, v: Expr) -> ufl.Form:
+        """The model's residual, at whatever `set_field` and `set_state` set."""
+        return self.model.residual(self.u, v, self.field, self.load, self.slack, self.softness)
+
+    def at_zero_slack(self, form: ufl.Form) -> ufl.Form:
+        """What `form` becomes, to first order, when the slack is taken up."""
+        return form - fd.derivative(form, self.slack, self.slack)
+
     def set_field(self, field: fd.Function, softness: Softness | None = None) -> None:
         store(self.field, vector(field))
         for own, value in zip(self.softness, softness or self.model.softness(field), strict=True):
             own.assign(float(value))
 
+    def set_state(
+        self, level: Level, u: PETSc.Vec, slack: np.ndarray | float = 0.0, caution: np.ndarray | float = 0.0
+    ) -> None:
+        """Where `residual` and `tangent` are taken. With no `caution` the tangent is exact."""
+        store(self.u, u)
+        self.load.assign(level.load)
+        self.slack.dat.data_wo[:] = slack
+        self._caution.dat.data_wo[:] = caution
+
     def at(self, level: Level, u: PETSc.Vec) -> Iterate:
         return Iterate(level, u, self.volume_ratio(u)[0])
 
-    def tangent(self, level: Level, u: PETSc.Vec) -> PETSc.Mat:
-        """∂R/∂u, exactly."""
-        self._set(level, u, 0.0, 0.0)
-        return self._tangent()
+    def check_overlap(self, u: PETSc.Vec) -> None:
+        if overlap := find_overlap(self.model, self.field, store(self.u, u)):
+            raise Overlap(*overlap)
 
     def solve(self, guess: Iterate, level: Level, tolerance: float = TOLERANCE, viscosity: float = 0.0) -> Iterate:
         """Equilibrium at `level`, or a Breakdown. A `viscosity` resists motion away from the guess."""
@@ -132,7 +149,7 @@ class Newton:
         last = self.iterations + ITERATION_LIMIT
         while self.iterations < last:
             J = self.volume_ratio(u)[0]
-            self._set(level, u, theta - J, min(1, strain / 3) * (theta < CRUSHED))
+            self.set_state(level, u, theta - J, min(1, strain / 3) * (theta < CRUSHED))
             du = self._step(stroke, damping, u - guess.u, fresh)
             change = J + self.volume_ratio(u, du)[1] - theta
             strain = largest(self.comm, np.abs(change / theta))
@@ -153,23 +170,17 @@ class Newton:
 
     def _step(self, stroke: float, damping: PETSc.Mat | None, moved: PETSc.Vec, fresh: bool = True) -> PETSc.Vec:
         """The Newton step from the state that is set, with `stroke` still to go; on old factors unless `fresh`."""
-        r = self._residual() if damping is None else self._residual() + damping * moved
+        r = self.residual() if damping is None else self.residual() + damping * moved
         if fresh:
-            K = self._tangent()
+            K = self.tangent()
             if damping is not None:
-                K.axpy(1, damping, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+                add_into(K, 1, damping)
             if stroke:  # the first step spreads the drive's move, which would crush the cells next to it
                 r += stroke * (K * self.lift)
             self.iterations += 1
             self.linear.factor(K)
         self.corrections += not fresh
         return stroke * self.lift - self.linear.solve(r)
-
-    def _set(self, level: Level, u: PETSc.Vec, slack: np.ndarray | float, caution: np.ndarray | float) -> None:
-        store(self.u, u)
-        self.load.assign(level.load)
-        self.slack.dat.data_wo[:] = slack
-        self._caution.dat.data_wo[:] = caution
 
 
 class PlainNewton(Newton):
@@ -181,7 +192,7 @@ class PlainNewton(Newton):
         now, stroke = self.at(level, guess.u), level.stroke - guess.level.stroke
         damping = viscosity * self._damping() if viscosity else None
         for _ in range(ITERATION_LIMIT):
-            self._set(level, now.u, 0.0, 0.0)
+            self.set_state(level, now.u)
             du, length = self._step(stroke, damping, now.u - guess.u), 1.0
             while largest(self.comm, 0.1 * now.theta - (trial := self.at(level, now.u + length * du)).theta) >= 0:
                 length *= 0.7

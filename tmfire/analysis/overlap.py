@@ -3,13 +3,26 @@
 import firedrake as fd
 import numpy as np
 
+from ..errors import point
 from ..geometry.lattice import Lattice
 from ..geometry.search import point_tree
 from ..mechanics.model import Model
+from .linear import Breakdown
 
 #: Points are tested this far inside their cell, as a share of the way to its centre. Contact is enforced only at
 #: quadrature points, so a corner may dent a face by a fraction of a cell in a sound solution.
 INSET = 0.4
+
+
+class Overlap(Breakdown):
+    """Newton's method converged, but to a state in which solid overlaps solid."""
+
+    def __init__(self, a: np.ndarray, b: np.ndarray) -> None:
+        super().__init__(a, b)
+        self.place = a
+
+    def __str__(self) -> str:
+        return "the solid at {} passes into the solid at {}".format(*map(point, self.args))
 
 
 def find_overlap(model: Model, field: fd.Function, u: fd.Function) -> tuple[np.ndarray, np.ndarray] | None:

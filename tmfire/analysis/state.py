@@ -12,7 +12,7 @@ from pyadjoint import no_annotations
 
 from ..errors import InputError
 from ..mechanics.loads import Drive
-from ..mechanics.materials import Expr, deformation_gradient, piola_stress
+from ..mechanics.materials import Expr, deformation_gradient, in_3d, piola_stress
 from ..mechanics.model import Model
 
 
@@ -50,9 +50,7 @@ class State:
     @property
     def stress(self) -> Expr:
         """The Cauchy stress, as a 3×3 UFL tensor."""
-        F = deformation_gradient(self.displacement)
-        if len(self.displacement) == 2:
-            F = ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, 1]])
+        F = in_3d(deformation_gradient(self.displacement))
         return self.model.stiffness(self.field) * piola_stress(self.model.material, F) * F.T / ufl.det(F)
 
     @property
@@ -143,6 +141,9 @@ class SolveError(RuntimeError):
         super().__init__(message)
         self.place, self.curve = tuple(map(float, place)), Curve([])
         self.result: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.place)  # states cannot travel between ranks
 
 
 class PenetrationError(SolveError):

@@ -8,27 +8,20 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import stop_annotating
 
-from ..errors import InputError, count, number
+from ..errors import InputError, count, number, point
 from ..mechanics.model import Model
+from ..options import SolverOptions
 from ..parallel import gather
 from .assembly import store
-from .linear import Breakdown, SolverOptions
+from .linear import Breakdown
 from .newton import TOLERANCE, Iterate, Level, Newton
-from .overlap import find_overlap
+from .overlap import Overlap
 from .state import Curve, PenetrationError, SolveError, State
 
 #: The longest step where the user has set none. In one stride, a part could pass right through a thin one.
 LONGEST_STEP = 1 / 4
 #: A leg with more snaps than this is crawling, and an error says more than a wait.
 MOST_SNAPS = 15
-
-
-class Overlap(Breakdown):
-    """Newton's method converged, but to a state in which solid overlaps solid."""
-
-    def __init__(self, a: np.ndarray, b: np.ndarray) -> None:
-        super().__init__(f"the solid at {_point(a)} passes into the solid at {_point(b)}")
-        self.place = a
 
 
 class Path:
@@ -114,9 +107,7 @@ class Path:
         self._history = [*self._history[-2:], self._checked(state)]
 
     def _checked(self, state: Iterate) -> Iterate:
-        overlap = find_overlap(self.model, self.newton.field, store(self.newton.u, state.u))
-        if overlap:
-            raise Overlap(*overlap)
+        self.newton.check_overlap(state.u)
         return state
 
     def _predict(self, level: Level) -> Iterate:
@@ -154,7 +145,7 @@ class Path:
         J = gather(model.domain.comm, now.theta)
         place = gather(model.domain.comm, model.domain.nodes(model.points))[J.argmin()]
         return SolveError(
-            f"No equilibrium beyond {at}: {failure}. The smallest J is {J.min():.1e}, at {_point(place)}. If that is "
+            f"No equilibrium beyond {at}: {failure}. The smallest J is {J.min():.1e}, at {point(place)}. If that is "
             "in the void, raise the medium's contrast and regularization tenfold, or refine the mesh there. If it is "
             "in the solid, the load may be more than the part can bear.",
             place,
@@ -194,7 +185,7 @@ def load_steps(
     with stop_annotating():
         model.check(design)
         design = design.copy(deepcopy=True)
-        field = model.field(design)
+        field = model.field(design, options)
         path = Path(solver.of(model, field, options))
     states: list[State] = []
 
@@ -220,7 +211,3 @@ def load_steps(
                 raise
             states.append(state(path.newton.iterations - before))
         yield states[-1]
-
-
-def _point(x: np.ndarray) -> str:
-    return f"({', '.join(f'{c:.4g}' for c in x)})"

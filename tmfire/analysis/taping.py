@@ -15,9 +15,10 @@ from pyadjoint import annotate_tape, get_working_tape, stop_annotating
 
 from ..errors import InputError
 from ..mechanics.model import Model
+from ..options import SolverOptions
 from ..parallel import largest
 from .assembly import store, vector
-from .linear import Breakdown, LinearSolver, SolverOptions
+from .linear import Breakdown, LinearSolver
 from .newton import Iterate, Level, Newton
 from .state import Curve, SolveError, State
 from .stepping import LONGEST_STEP, Path, checked_level
@@ -51,7 +52,7 @@ def solve(
     start
         A state of the same design to go on from, in place of rest.
     solver_parameters, options_prefix
-        PETSc options for the linear solves. They override the default, MUMPS, one by one.
+        PETSc options for the linear solves. They override those of an LU factorization by MUMPS, one by one.
 
     Raises
     ------
@@ -64,15 +65,15 @@ def solve(
     model.check(design)
     if not annotate_tape():  # the state outlives changes to the caller's Function
         design = design.copy(deepcopy=True)
-    field = model.field(design)
+    options = SolverOptions.of(solver_parameters, options_prefix)
     return solve_at(
         model,
         design,
-        field,
+        model.field(design, options),
         stroke if isinstance(stroke, fd.Function) else level.stroke,
         load if isinstance(load, fd.Function) else level.load,
         start,
-        SolverOptions.of(solver_parameters, options_prefix),
+        options,
     )
 
 
@@ -88,8 +89,7 @@ def solve_at(
     with stop_annotating():
         newton = Newton.of(model, field, options)
         before = newton.iterations
-        known = None if start is None else newton.at(_level(start.stroke, start.load), vector(start.displacement))
-        path = Path(newton, known, TOLERANCE)
+        path = Path(newton, _iterate(newton, start), TOLERANCE)
         try:
             if start is not None:
                 path.settle()
@@ -103,7 +103,6 @@ def solve_at(
     u = fd.Function(model.space, name="displacement")
     if annotate_tape():
         block = EquilibriumBlock(model, field, stroke, load, path.now, start, options)
-        block.origin = known
         get_working_tape().add_block(block)
         block.add_output(block.func.create_block_variable())
         u.assign(block.func + block.stroke * model.constraints.lift)
@@ -115,6 +114,10 @@ def solve_at(
 
 def _level(stroke: Any, load: Any) -> Level:
     return Level(float(stroke), float(load))
+
+
+def _iterate(newton: Newton, state: State | None) -> Iterate | None:
+    return None if state is None else newton.at(_level(state.stroke, state.load), vector(state.displacement))
 
 
 class EquilibriumBlock(GenericSolveBlock):
@@ -133,10 +136,9 @@ class EquilibriumBlock(GenericSolveBlock):
         self.model, self.field, self.solution, self.newton = model, field, solution, Newton.of(model, field, options)
         self.stroke, self.load = (x if isinstance(x, fd.Function) else fd.Constant(x) for x in (stroke, load))
         self.before = None if start is None else getattr(start.displacement, "_equilibrium_block", None)
-        self.origin: Iterate | None = None
         self.linear_solver, self.factored, self.warm = LinearSolver.on(model.constraints, options), False, True
         with stop_annotating():
-            self.density = self._density()
+            self.density, self.origin = self._density(), _iterate(self.newton, start)
             w = self._free_part()
         u = w + self.stroke * model.constraints.lift
         self.softness = model.softness(field)
@@ -179,7 +181,8 @@ class EquilibriumBlock(GenericSolveBlock):
         try:
             if not self.factored:
                 with self._taped_inputs() as newton:
-                    self.linear_solver.factor(newton.tangent(self.solution.level, self.solution.u))
+                    newton.set_state(self.solution.level, self.solution.u)
+                    self.linear_solver.factor(newton.tangent())
                 self.factored = True
             return store(fd.Function(self.model.space), self.linear_solver.solve(vector(rhs), transpose))
         except Breakdown as failure:

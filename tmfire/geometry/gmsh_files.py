@@ -11,9 +11,10 @@ import numpy as np
 from mpi4py import MPI
 
 from ..errors import InputError
+from ..memory import check_memory
 from ..parallel import on_root
 from .domain import Domain
-from .meshing import check_memory, from_cells
+from .meshing import from_cells
 from .shapes import Shape, check_shapes
 
 _TO_PLEX = {(3, 4): [1, 0, 2, 3], (3, 8): [0, 3, 2, 1, 4, 5, 6, 7], (2, 3): [0, 1, 2], (2, 4): [0, 1, 2, 3]}
@@ -40,7 +41,7 @@ def read_gmsh(
     """
     check_shapes({**(boundaries or {}), **(regions or {})})
     mesh = on_root(comm, lambda: _read(Path(path)))
-    check_memory(len(mesh.cells), comm)
+    check_memory(mesh.vertices.size, mesh.vertices.shape[1], comm)  # with linear elements
     return from_cells(
         mesh.vertices, mesh.cells, {**mesh.boundaries, **(boundaries or {})}, {**mesh.regions, **(regions or {})}, comm
     )

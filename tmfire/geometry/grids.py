@@ -9,8 +9,9 @@ import numpy as np
 from mpi4py import MPI
 
 from ..errors import InputError, count, number
+from ..memory import check_memory
 from .domain import Domain
-from .meshing import check_memory, from_cells
+from .meshing import from_cells
 from .shapes import Box, Shape, check_shapes
 
 Cells = Sequence[int | Sequence[float]]
@@ -85,7 +86,7 @@ def _grid(
             raise InputError(f"{name} must have {dim} entries, one for each axis; not {value!r}.")
     check_shapes({**boundaries, **regions})
     counts = [np.size(n) if np.ndim(n) else count("The number of cells", n) for n in cells]
-    check_memory(math.prod(counts), comm)
+    check_memory(dim * math.prod(n + 1 for n in counts), dim, comm)  # with linear elements
     ticks = [_ticks(number("size", length, above=0), n) for length, n in zip(size, cells, strict=True)]
     vertices = np.stack(np.meshgrid(*ticks, indexing="ij"), axis=-1).reshape(-1, dim)
     origins = np.indices(counts).reshape(dim, -1).T

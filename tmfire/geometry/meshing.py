@@ -1,6 +1,5 @@
 """From arrays of vertices and cells to a labelled, distributed Firedrake mesh."""
 
-import os
 from collections.abc import Mapping
 
 import firedrake as fd
@@ -16,21 +15,6 @@ from .domain import Domain
 from .shapes import Shape
 
 Selection = Shape | np.ndarray
-
-# The least memory that a solve takes per cell, in bytes: linear elements, the matrix and nothing else.
-_BYTES_PER_CELL = 1000
-
-
-def check_memory(cells: int, comm: MPI.Comm) -> None:
-    """Refuse a mesh that could not be solved on, before it is built."""
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    memory = comm.allreduce(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / node.size)
-    node.Free()
-    if cells * _BYTES_PER_CELL > memory:
-        raise InputError(
-            f"A mesh of {cells:,} cells needs more than {cells * _BYTES_PER_CELL / 1e9:,.0f} GB of "
-            f"memory, and there are {memory / 1e9:,.0f} GB. Use fewer cells or more machines."
-        )
 
 
 @no_annotations

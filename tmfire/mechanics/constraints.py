@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import cached_property
 
 import firedrake as fd
 import numpy as np
@@ -89,7 +90,19 @@ class Constraints:
             wanted = np.array([drive is other for other in mean_drives], dtype=float)
             lift.dat.data[:] += np.tensordot(np.linalg.solve(coupling, wanted - strokes(lift.dat.data_ro)), basis, 1)
 
-    def _check_rigid_motions(self) -> None:
+    @cached_property
+    @no_annotations
+    def rigid_motions(self) -> fd.VectorSpaceBasis:
+        """What algebraic multigrid needs to know of elasticity."""
+        motions = []
+        for mode in self._rigid_modes().values():
+            motions.append(fd.Function(self.space))
+            motions[-1].dat.data_wo[:] = mode
+        basis = fd.VectorSpaceBasis(motions, comm=self.domain.comm)
+        basis.orthonormalize()
+        return basis
+
+    def _rigid_modes(self) -> dict[str, np.ndarray]:
         dim, centre = self.domain.dim, (self.domain.lower + self.domain.upper) / 2
         position = fd.Function(self.space).interpolate(fd.SpatialCoordinate(self.domain.mesh)).dat.data_ro
         # Serendipity has moments among its degrees of freedom, so a constant is not 1 in all of them.
@@ -98,6 +111,10 @@ class Constraints:
         modes = {f"move along {'xyz'[i]}": one * e[i] for i in range(dim)}
         for i, j in itertools.combinations(range(dim), 2):
             modes[f"turn about {'xyz'[3 - i - j]}"] = np.outer(x[:, i], e[j]) - np.outer(x[:, j], e[i])
+        return modes
+
+    def _check_rigid_motions(self) -> None:
+        dim, modes = self.domain.dim, self._rigid_modes()
         held = np.array([mode[self.held] for mode in modes.values()])
         restraint, shapes = np.linalg.eigh(self.domain.comm.allreduce(held @ held.T))
         if restraint[0] <= 1e-12 * restraint[-1]:

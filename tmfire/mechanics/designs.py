@@ -14,9 +14,6 @@ from .model import Model
 
 Regions = Region | Sequence[Region]
 
-#: The densities that stand for solid and void in a design that is to be optimized.
-SOLID, VOID = 1 - 1e-5, 1e-5
-
 
 def listed(regions: Regions) -> list[Region]:
     return list(regions) if isinstance(regions, list | tuple) else [regions]  # type: ignore[list-item]
@@ -40,7 +37,7 @@ def design(
     number("width", width, least=0)
     domain, space = model.domain, model.design_space
     graded = isinstance(model.interpolation, Sigmoid)
-    low, high = (VOID, SOLID) if graded else (0.0, 1.0)
+    low, high = model.interpolation.extremes
     background, full, empty = model.interpolation.inverse(np.array([np.clip(density, low, high), high, low]))
     values = np.full(space.dof_dset.size, background)
     for regions, value, combine in (solid, full, np.maximum), (void, empty, np.minimum):

@@ -10,6 +10,7 @@ from ufl import conditional, exp, grad, inner, tanh
 
 from ..errors import number
 from ..geometry.domain import Domain
+from ..options import SolverOptions
 from ..schedule import parameter
 from .materials import Expr
 from .quadrature import Lobatto
@@ -36,10 +37,13 @@ def smooth_step(x: Expr) -> Expr:
 class Interpolation(ABC):
     """From the design to the material. `density`, `stiffness` and `void` act on what `field` returns."""
 
+    #: The densities that stand for void and solid in a design that is to be optimized.
+    extremes: tuple[float, float]
+
     def __init__(self, penalty: Any) -> None:
         self.penalty = parameter("penalty", penalty, least=0)
 
-    def field(self, domain: Domain, design: fd.Function) -> fd.Function:
+    def field(self, domain: Domain, design: fd.Function, options: SolverOptions) -> fd.Function:
         return design
 
     def stiffness(self, field: Expr) -> Expr:
@@ -70,6 +74,8 @@ class Sigmoid(Interpolation):
     void_below
         The regularization sets in at this :math:`\chi`, and acts in full one unit lower.
     """
+
+    extremes = 1e-5, 1 - 1e-5
 
     def __init__(self, penalty: Any = 8, void_below: Any = -5) -> None:
         super().__init__(penalty)
@@ -105,13 +111,15 @@ class Density(Interpolation):
         :math:`p` in the RAMP stiffness.
     """
 
+    extremes = 0.0, 1.0
+
     def __init__(self, radius: float, sharpness: Any = 8, threshold: Any = 0.5, penalty: Any = 8) -> None:
         super().__init__(penalty)
         self.radius = number("radius", radius, above=0)
         self.sharpness = parameter("sharpness", sharpness, above=0)
         self.threshold = parameter("threshold", threshold, above=0, below=1)
 
-    def field(self, domain: Domain, design: fd.Function) -> fd.Function:
+    def field(self, domain: Domain, design: fd.Function, options: SolverOptions) -> fd.Function:
         """The filtered design. A sharp layout is taken as it is."""
         if is_sharp(design):
             return design
@@ -122,7 +130,8 @@ class Density(Interpolation):
         fd.solve(
             fd.Constant(self.radius**2 / 12) * inner(grad(x), grad(y)) * lumped + x * y * lumped == design * y * lumped,
             filtered,
-            solver_parameters={"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-14, "ksp_atol": 0},
+            solver_parameters=options.complete,
+            options_prefix=options.prefix,
         )
         return filtered
 

@@ -52,12 +52,14 @@ def deformation_gradient(u: Expr) -> Expr:
     return ufl.Identity(len(u)) + ufl.grad(u)
 
 
+def in_3d(F: Expr) -> Expr:
+    """The 3×3 deformation gradient of plane strain, or F itself."""
+    return ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, 1]]) if F.ufl_shape == (2, 2) else F
+
+
 def energy_density(material: Material, F: Expr, slack: Expr | None = None) -> Expr:
     """The material's energy at a 3D or plane-strain F. With `slack`, it sees det F + slack in place of det F."""
-    full = F
-    if F.ufl_shape == (2, 2):
-        full = ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, 1]])
-    J = det(F) if slack is None else det(F) + slack
+    full, J = in_3d(F), det(F) if slack is None else det(F) + slack
     return ufl.replace(material(full), {det(full): J, det(full.T * full): J**2})
 
 

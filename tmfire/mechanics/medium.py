@@ -121,7 +121,9 @@ class Regularization:
         self.medium, self.domain, self.degree = medium, domain, degree
         self.scale = fd.Constant((medium.length or domain.size) ** 2 * _MODULI[medium.modulus](bulk, shear))
         self.dx = medium.quadrature.measure(domain, degree)
-        self.dS = fd.dS(domain=domain.mesh, degree=2 * degree + 1 if degree > 1 else 2)
+        # On the facets of hexahedra, TSFC's default of sum factorization takes minutes to compile.
+        mode = {"mode": "coffee"} if domain.cell == "hexahedron" else {}
+        self.dS = fd.dS(domain=domain.mesh, metadata=mode, degree=2 * degree + 1 if degree > 1 else 2)
         # Twice what the trace inequality asks. On linear cells, 1 makes the jump a difference quotient of ∇u.
         self.gamma = max(1, domain.dim * degree * (degree - 1))
 

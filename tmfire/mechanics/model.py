@@ -11,6 +11,8 @@ from ufl import grad, inner
 
 from ..errors import InputError, choice
 from ..geometry.domain import Domain, as_domain
+from ..memory import check_memory
+from ..options import SolverOptions
 from ..parallel import largest, smallest
 from .constraints import Constraints
 from .interpolation import Density, Interpolation, Sigmoid, is_sharp
@@ -92,6 +94,7 @@ class Model:
             )
         family, self.degree = elements[self.element]
         self.space = fd.VectorFunctionSpace(self.domain.mesh, family, self.degree)
+        check_memory(self.space.dim(), self.domain.dim, self.domain.comm)
         self.design_space = fd.FunctionSpace(self.domain.mesh, "CG", 1)
         self.dx = self.medium.quadrature.measure(self.domain, self.degree)
         self.design_dx = Gauss().measure(self.domain, self.degree)
@@ -164,10 +167,10 @@ class Model:
         """The physical density of a design, as UFL."""
         return self.interpolation.density(self.field(design))
 
-    def field(self, design: fd.Function) -> fd.Function:
+    def field(self, design: fd.Function, options: SolverOptions | None = None) -> fd.Function:
         """Check a design, and return the field that the residual takes."""
         self.check(design)
-        return self.interpolation.field(self.domain, design)
+        return self.interpolation.field(self.domain, design, options or SolverOptions())
 
     def check(self, design: fd.Function) -> None:
         """Refuse what is no design of this model."""

@@ -5,7 +5,7 @@ point j adds L_j = R(u, χ; λ) + Σ σ_k I_k. States and adjoints are eliminate
 iterated on, and each control point needs one factorization of K = ∂R/∂u.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import firedrake as fd
@@ -14,12 +14,14 @@ import ufl
 from firedrake.petsc import PETSc
 from ufl import grad, inner
 
-from ..analysis.assembly import Kernel, copy_into, store, vector
-from ..analysis.linear import Breakdown, LinearSolver, SolverOptions
-from ..analysis.newton import Level
+from ..analysis.assembly import Kernel, add_into, copy_into, store
+from ..analysis.linear import Breakdown, LinearSolver
+from ..analysis.newton import Level, Newton
 from ..analysis.state import State
+from ..options import SolverOptions
 from .objectives import Integral, InterfaceWidth
 from .problem import Problem
+from .team import Team
 
 Vec: TypeAlias = PETSc.Vec
 
@@ -54,23 +56,14 @@ def _derivative(form: ufl.Form, *variables: fd.Function) -> Kernel:
 
 
 class _Residual:
-    """The blocks that come from the residual. All control points share these kernels."""
+    """The blocks that come from the residual, beyond the forward solver's. All control points share these kernels."""
 
-    def __init__(self, problem: Problem) -> None:
-        model = problem.model
-        self.chi, self.u, self.test = (
-            fd.Function(model.design_space),
-            fd.Function(model.space),
-            fd.Function(model.space),
-        )
-        self.load, self.slack = fd.Constant(0), fd.Function(model.points)
-        self.lift = vector(model.constraints.lift)
-        u, chi = self.u, self.chi
-        R, W = (model.residual(u, v, chi, self.load, self.slack) for v in (fd.TestFunction(model.space), self.test))
-        self.K, self.B = _derivative(R, u), _derivative(R, chi)
+    def __init__(self, newton: Newton) -> None:
+        self.newton, self.test = newton, fd.Function(newton.model.space)
+        u, chi, W = newton.u, newton.field, newton.work(self.test)
+        self.B = _derivative(newton.work(fd.TestFunction(newton.model.space)), chi)
         self.A, self.D, self.M = _derivative(W, u, u), _derivative(W, u, chi), _derivative(W, chi, chi)
-        R, W = (form - fd.derivative(form, self.slack, self.slack) for form in (R, W))
-        self.r, self.W_u, self.W_chi = Kernel(R), _derivative(W, u), _derivative(W, chi)
+        self.W_u, self.W_chi = (_derivative(newton.at_zero_slack(W), x) for x in (u, chi))
 
 
 class _Terms:
@@ -93,9 +86,13 @@ class _Terms:
             }
 
     def integrals(self, reaction: float = 0.0) -> np.ndarray:
-        """Each term's I. It also reads the weights, which a schedule may have changed."""
-        self.coefficients, own = [term.coefficients(self.model) for term in self.terms], self.assemble("I")
+        """Each term's I."""
+        own = self.assemble("I")
         return np.array([own.get(k, reaction) for k in range(len(self.terms))])
+
+    def read_weights(self) -> None:
+        """A schedule may have changed them."""
+        self.coefficients = [term.coefficients(self.model) for term in self.terms]
 
     def multipliers(self, integrals: np.ndarray, constant: bool = True) -> np.ndarray:
         """σ = ∂C/∂I at `integrals`; without `constant`, its change along a change of them."""
@@ -114,21 +111,20 @@ class ControlPoint:
     """One state and its adjoint: linearizes their equations, and says how they follow a design step."""
 
     def __init__(self, problem: Problem, level: Level, shared: _Residual, options: SolverOptions) -> None:
-        self.level, self.shared = level, shared
+        self.level, self.shared, self.newton = level, shared, shared.newton
         terms = [term for term in problem.objective.terms if term.needs_state and problem.level(term) == level]
-        self.terms = _Terms(problem, terms, State(problem.model, shared.chi, shared.chi, shared.u, *level))
+        chi = self.newton.field
+        self.terms = _Terms(problem, terms, State(problem.model, chi, chi, self.newton.u, *level))
         self.linear = LinearSolver.on(problem.model.constraints, options)
         self.blocks: dict[str, PETSc.Mat] = {}
 
     def evaluate(self, u: Vec, adjoint: Vec, sigma: np.ndarray, slack: Any = 0.0) -> None:
         """The residuals of equilibrium and adjoint, and this point's share of the design gradient."""
-        shared, terms = self.shared, self.terms
-        store(shared.u, u)
-        store(shared.test, adjoint + float(sigma[terms.is_reaction].sum()) * shared.lift)
-        shared.load.assign(self.level.load)
-        shared.slack.dat.data_wo[:] = slack
-        self.sigma, self.r, self.L_u, self.L_chi = sigma, shared.r(), shared.W_u(), shared.W_chi()
-        self.force = self.r.dot(shared.lift)
+        shared, newton, terms = self.shared, self.newton, self.terms
+        newton.set_state(self.level, u, slack)
+        store(shared.test, adjoint + float(sigma[terms.is_reaction].sum()) * newton.lift)
+        self.sigma, self.r, self.L_u, self.L_chi = sigma, newton.residual(), shared.W_u(), shared.W_chi()
+        self.force = self.r.dot(newton.lift)
         self.integrals = terms.integrals(self.force)
         self.I_u, self.I_chi = terms.assemble("u"), terms.assemble("chi")
         for total, parts in (self.L_u, self.I_u), (self.L_chi, self.I_chi):
@@ -137,13 +133,13 @@ class ControlPoint:
 
     def linearize(self) -> None:
         """The matrices, at the values that `evaluate` has just been given."""
-        K = self.shared.K()
+        K = self.newton.tangent()
         self.linear.factor(K)
         for name in "BADM":
             self.blocks[name] = copy_into(self.blocks.get(name), getattr(self.shared, name)())
             for k, part in self.terms.assemble(name).items():
-                self.blocks[name].axpy(self.sigma[k], part, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-        self.force_u, self.force_chi = _transposed(K, self.shared.lift), _transposed(self.blocks["B"], self.shared.lift)
+                add_into(self.blocks[name], self.sigma[k], part)
+        self.force_u, self.force_chi = _transposed(K, self.newton.lift), _transposed(self.blocks["B"], self.newton.lift)
 
     def follow(self, dchi: Vec, affine: bool) -> tuple[Vec, Vec, np.ndarray, Vec]:
         """δu, δλ and δσ that follow δχ, and the design gradient's change. If `affine`, they also undo the residuals."""
@@ -174,12 +170,13 @@ class ControlPoint:
 class CoupledSystem:
     """All control points, the design terms, the volume constraint and the damping."""
 
-    def __init__(self, problem: Problem, length: float, options: SolverOptions) -> None:
+    def __init__(self, problem: Problem, length: float, options: SolverOptions, team: Team | None = None) -> None:
         model = problem.model
-        self.problem, self.shared = problem, _Residual(problem)
-        self.points = [ControlPoint(problem, level, self.shared, options) for level in problem.levels]
-        chi = self.shared.chi
-        state = State(model, chi, chi, self.shared.u)
+        self.team = team or Team(model.domain, len(problem.levels))
+        self.problem, self.newton = problem, Newton.of(model, fd.Function(model.design_space), options)
+        shared, chi = _Residual(self.newton), self.newton.field
+        self.points = [ControlPoint(problem, level, shared, options) for level in problem.levels]
+        state = State(model, chi, chi, self.newton.u)
         self.terms = _Terms(problem, [term for term in problem.objective.terms if not term.needs_state], state)
         volume = problem.form(problem.volume, state)
         self._volume = [_derivative(volume, *[chi] * order) for order in range(3)]
@@ -193,12 +190,22 @@ class CoupledSystem:
         """Whatever has `terms` and their `integrals`, in the order of σ."""
         return [*self.points, self]
 
-    def evaluate(self, x: Unknowns, slacks: list[Any] | None = None, linearize: bool = False) -> None:
-        store(self.shared.chi, x.chi)
-        for j, point in enumerate(self.points):
+    def set_design(self, chi: Vec) -> None:
+        self.newton.set_field(store(self.newton.field, chi))
+
+    def evaluate(self, x: Unknowns, slacks: dict[int, np.ndarray] | None = None, linearize: bool = False) -> None:
+        def at(j: int) -> tuple[np.ndarray, float, Vec]:
+            point = self.points[j]
             point.evaluate(x.u[j], x.adjoint[j], x.sigma[j], slacks[j] if slacks else 0.0)
             if linearize:
                 point.linearize()
+            return point.integrals, point.force, point.L_chi
+
+        self.set_design(x.chi)
+        for point, values in zip(self.points, self.team.each(at), strict=True):
+            point.integrals, point.force, point.L_chi = values
+        for owner in self.owners:
+            owner.terms.read_weights()
         self.volume, self.volume_chi = self.volume_of(x.chi)
         self.integrals, self.I_chi = self.terms.integrals(), self.terms.assemble("chi")
         if linearize:
@@ -210,7 +217,7 @@ class CoupledSystem:
 
     def volume_of(self, chi: Vec) -> tuple[float, Vec]:
         """The mean density and its gradient."""
-        store(self.shared.chi, chi)
+        self.set_design(chi)
         return self._volume[0](), self._volume[1]()
 
     def gradient(self, x: Unknowns) -> Vec:
@@ -229,8 +236,8 @@ class CoupledSystem:
         self.evaluate(x, linearize=True)
         sigma = [group.multipliers(owner.integrals) for group, owner in zip(groups, self.owners, strict=True)]
         self.evaluate(x := Unknowns(chi, mu, u, x.adjoint, sigma))
-        x = Unknowns(chi, mu, u, [-point.linear.solve(point.L_u, transpose=True) for point in self.points], sigma)
-        self.evaluate(x)
+        adjoints = self.team.each(lambda j: -self.points[j].linear.solve(self.points[j].L_u, transpose=True))
+        self.evaluate(x := Unknowns(chi, mu, u, adjoints, sigma))
         return x
 
     def step(self, x: Unknowns, old: Vec, dt: float, limit: float, tolerance: float, refactor: bool = True) -> Unknowns:
@@ -264,12 +271,13 @@ class CoupledSystem:
             step, (r, share) = step.plus(size / curvature, direction), project(r - (size / curvature) * Sp)
             y, dmu = self.preconditioner.solve(r), dmu + share
             p, size = y + (r.dot(y) / size) * p, r.dot(y)
-        return Unknowns(step.chi, dmu if active else -x.mu, step.u, step.adjoint, step.sigma)
+        # Rounding may differ between members, and must not add up until they take different decisions.
+        return self.team.lead(lambda: replace(step, mu=dmu if active else -x.mu))
 
     def _follow(self, x: Unknowns, dchi: Vec, dt: float, affine: bool) -> tuple[Unknowns, Vec]:
         """The step of all unknowns that goes with δχ, and the Schur complement's product with δχ."""
         du, dadjoint, dsigma, shares = map(
-            list, zip(*(point.follow(dchi, affine) for point in self.points), strict=True)
+            list, zip(*self.team.each(lambda j: self.points[j].follow(dchi, affine)), strict=True)
         )
         dI = np.array([self.I_chi[k].dot(dchi) if k in self.I_chi else 0.0 for k in range(len(self.integrals))])
         own = self.terms.multipliers(self.integrals + dI) - x.sigma[-1] if affine else self.terms.multipliers(dI, False)

@@ -20,13 +20,15 @@ def fingerprint(problem: Problem) -> dict[str, Any]:
     problem.set_update(None)
     x = (fd.SpatialCoordinate(domain.mesh) - fd.Constant(domain.lower)) / fd.Constant(domain.size)
     wave = ufl.sin(sum((5 + 2 * i) * x[i] for i in range(domain.dim)))
-    u = fd.Function(model.space).interpolate(
+    # Functions that are made in the order of a solve's (lift, design, displacement) share its kernels.
+    v = fd.Function(model.space).interpolate(
         fd.Constant(domain.size / 100) * ufl.as_vector([wave + (i + 1) * x[i] for i in range(domain.dim)])
     )
     rho = fd.Function(model.design_space).interpolate(ufl.exp(-6 * (1.01 + wave)))
     design = fd.Function(model.design_space)
     design.dat.data_wo[:] = model.interpolation.inverse(rho.dat.data_ro)
     field, constraints = model.field(design), model.constraints
+    u = v.copy(deepcopy=True)
     state = State(model, design, field, u, 1.0, 1.0)
 
     def total(values: Any) -> float:
@@ -44,7 +46,7 @@ def fingerprint(problem: Problem) -> dict[str, Any]:
             model.bulk,
             model.shear,
             *map(float, model.softness(field)),
-            fd.assemble(model.residual(u, u, field, fd.Constant(1))),
+            fd.assemble(model.residual(u, v, field, fd.Constant(1))),
         ],
         "control points": [list(level) for level in problem.levels],
         "objective or constraints": [

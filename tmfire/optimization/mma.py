@@ -3,23 +3,27 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import firedrake as fd
 import numpy as np
+from firedrake.petsc import PETSc
 from mmapy import mmasub
 
 from ..analysis.assembly import Kernel, store, vector
-from ..analysis.linear import LinearSolver, SolverOptions
+from ..analysis.linear import LinearSolver
 from ..analysis.state import SolveError
 from ..errors import number
 from ..mechanics.interpolation import Density
 from ..mechanics.quadrature import Lobatto
+from ..options import SolverOptions
 from ..parallel import gather, on_root
 from .objectives import Objective
 from .problem import Problem
 from .records import Update, audit, scores
 from .taped import Recording
+from .team import Team
 
 
 @dataclass(frozen=True)
@@ -46,11 +50,17 @@ class MMA:
         """MMA takes every problem."""
 
     def updates(
-        self, problem: Problem, design: fd.Function, options: SolverOptions, indices: range, memory: Mapping[str, Any]
+        self,
+        problem: Problem,
+        design: fd.Function,
+        options: SolverOptions,
+        team: Team,
+        indices: range,
+        memory: Mapping[str, Any],
     ) -> Iterator[Update]:
         """The start, and then one update after another."""
         problem.set_update(indices[0])
-        variables, recording = _Variables(problem, design, options), Recording(problem, design, options)
+        variables, recording = _Variables(problem, design, options), Recording(problem, design, options, team)
         subproblem, move = _Subproblem(variables.start, *variables.bounds), self.move
         change, solves = 0.0, 1 + int(memory["solves"] if memory else 0)
         recent: list[float] = []
@@ -65,12 +75,12 @@ class MMA:
 
             gradients = np.array(
                 [
-                    factor * variables.pull_back(recording.functional(part).derivative())
+                    factor * variables.pull_back(recording.derivative(part))
                     for part, factor, _ in [(problem.objective, 1.0, 0.0), *constraints]
                 ]
             )
             for attempt in itertools.count():
-                x = on_root(variables.comm, lambda: subproblem.propose(gradients, limits, move))  # noqa: B023
+                x = team.lead(partial(on_root, variables.comm, partial(subproblem.propose, gradients, limits, move)))
                 solves += 1
                 try:
                     recording.evaluate(variables.design(x[0]))
@@ -142,8 +152,7 @@ class _Variables:
             values += self.smoother.solve(self.mass * change)
         return store(fd.Function(self.first.function_space(), name="design"), values)
 
-    def pull_back(self, derivative: fd.Cofunction) -> np.ndarray:
-        values = vector(derivative)
+    def pull_back(self, values: PETSc.Vec) -> np.ndarray:
         if self.smoother is not None:
             values = self.mass * self.smoother.solve(values)
         return gather(self.comm, values.array[self.free])

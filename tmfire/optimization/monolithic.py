@@ -10,17 +10,18 @@ import firedrake as fd
 import numpy as np
 
 from ..analysis.assembly import peak, store, vector
-from ..analysis.linear import Breakdown, SolverOptions
-from ..analysis.newton import Newton, positive_update
-from ..analysis.overlap import find_overlap
+from ..analysis.linear import Breakdown
+from ..analysis.newton import positive_update
 from ..analysis.state import SolveError, State
-from ..analysis.stepping import LONGEST_STEP, Overlap, Path
+from ..analysis.stepping import LONGEST_STEP, Path
 from ..errors import InputError, number
 from ..mechanics.interpolation import Sigmoid
+from ..options import SolverOptions
 from ..parallel import largest
 from .coupled import CoupledSystem, Unknowns
 from .problem import Problem
 from .records import Update, audit, scores
+from .team import Team
 
 #: The most that χ moves in a first step; and in a step beyond which Δt does not grow.
 FIRST_MOVE, LONG_MOVE = 0.2, 2.0
@@ -60,11 +61,17 @@ class Monolithic:
             raise InputError("Monolithic needs an InterfaceWidth in the objective, or χ grows without bound.")
 
     def updates(
-        self, problem: Problem, design: fd.Function, options: SolverOptions, indices: range, memory: Mapping[str, Any]
+        self,
+        problem: Problem,
+        design: fd.Function,
+        options: SolverOptions,
+        team: Team,
+        indices: range,
+        memory: Mapping[str, Any],
     ) -> Iterator[Update]:
         """The start, or the update that `memory` recalls, and then one update after another."""
         problem.set_update(None)
-        flow = _Flow(problem, float(problem.widths[0]) if self.length is None else self.length, options)
+        flow = _Flow(problem, float(problem.widths[0]) if self.length is None else self.length, options, team)
 
         def stationary(update: Update) -> bool:
             return index >= problem.last_scheduled and flow.feasible and update.numbers["stationarity"] < self.tolerance
@@ -84,10 +91,10 @@ class Monolithic:
 class _Flow:
     """The design's way through pseudo-time."""
 
-    def __init__(self, problem: Problem, length: float, options: SolverOptions) -> None:
-        self.problem, self.model, self.options = problem, problem.model, options
-        self.system = CoupledSystem(problem, length, options)
-        self.newton = Newton.of(self.model, self.system.shared.chi, options)
+    def __init__(self, problem: Problem, length: float, options: SolverOptions, team: Team) -> None:
+        self.problem, self.model, self.team = problem, problem.model, team
+        self.system = CoupledSystem(problem, length, options, team)
+        self.newton = self.system.newton
         self.velocity: Unknowns | None = None
         self._recorded: tuple[Unknowns, Update] | None = None
         self.dt, self.reach, self.scale, self.iterations, self.leaps = 0.0, 10 * COLLAPSE, 0.0, 0, 0
@@ -100,10 +107,10 @@ class _Flow:
         """One update: the longest step that Newton's method can solve, or a leap where there is none."""
         speed, share = peak(self._descent()), 1.0
         for attempt in itertools.count():
-            # A start above the volume limit sheds material at a pace that Δt controls too.
+            # A start above the volume limit sheds material at a pace of its own, which the last step does not predict.
             limit = max(float(self.problem.volume_fraction), self.volume * (1 - 0.05 * share))
             try:
-                x, iterations = self._implicit_step(limit, predict=attempt < 2)
+                x, iterations = self._implicit_step(limit, predict=attempt < 2 and self.feasible)
                 break
             except Breakdown:
                 self.dt, share = self.dt / 3, share / 3
@@ -161,39 +168,38 @@ class _Flow:
 
     def _implicit_step(self, limit: float, predict: bool) -> tuple[Unknowns, int]:
         ratio, x = self.newton.volume_ratio, self.x
-        thetas = [ratio(u)[0] for u in x.u]
         if predict and self.velocity is not None:
-            thetas = [
-                positive_update(theta, self.dt * ratio(u, du)[1])
-                for theta, u, du in zip(thetas, x.u, self.velocity.u, strict=True)
-            ]
+            thetas = {j: positive_update(*ratio(x.u[j], self.dt * self.velocity.u[j])) for j in self.team.mine}
             x = x.plus(self.dt, self.velocity)
+        else:
+            thetas = {j: ratio(x.u[j])[0] for j in self.team.mine}
         size = before = math.inf
         for iteration in range(1, ITERATION_LIMIT + 1):
             self.iterations += 1
             fresh = size > CLOSE
-            Js = [ratio(u)[0] for u in x.u]
-            self.system.evaluate(x, [theta - J for theta, J in zip(thetas, Js, strict=True)], linearize=fresh)
+            slacks = {j: theta - ratio(x.u[j])[0] for j, theta in thetas.items()}
+            self.system.evaluate(x, slacks, linearize=fresh)
             step = self.system.step(x, self.x.chi, self.dt, limit, 3e-2, fresh)
-            changes = [J + ratio(u, du)[1] - theta for J, u, du, theta in zip(Js, x.u, step.u, thetas, strict=True)]
-            strain = largest(self.newton.comm, np.abs(np.concatenate(changes) / np.concatenate(thetas)))
+            changes = {j: ratio(x.u[j], step.u[j])[1] - slack for j, slack in slacks.items()}
+            strain = self.team.largest(np.concatenate([np.abs(changes[j] / thetas[j]) for j in thetas]))
             # One measure for all: a change of 1 in χ counts as 2 % of the domain in u.
             size = max(peak(step.chi), 50 * max(map(peak, step.u)) / self.model.domain.size, 0.3 * min(strain, 3))
             if size > 20 or (iteration > 2 and size > 1.5 * before):
                 break
-            x, thetas, before = x.plus(1, step), list(map(positive_update, thetas, changes)), size
+            x, thetas, before = x.plus(1, step), {j: positive_update(thetas[j], changes[j]) for j in thetas}, size
             if size < CONVERGED:
                 self._check(x)
                 return x, iteration
         raise Breakdown("Newton's method does not converge")
 
     def _check(self, x: Unknowns) -> None:
-        field = store(self.newton.field, x.chi)
-        for u in x.u:
-            if largest(self.newton.comm, -self.newton.volume_ratio(u)[0]) >= 0:
+        def check(j: int) -> None:
+            if largest(self.newton.comm, -self.newton.volume_ratio(x.u[j])[0]) >= 0:
                 raise Breakdown("a cell is inverted")
-            if overlap := find_overlap(self.model, field, store(self.newton.u, u)):
-                raise Overlap(*overlap)
+            self.newton.check_overlap(x.u[j])
+
+        self.system.set_design(x.chi)
+        self.team.each(check)
 
     def _leap(self) -> None:
         """Cross a limit point, where the branch of equilibria ends and no Δt helps: move on, and let the body snap."""
@@ -235,18 +241,23 @@ class _Flow:
     def _states(self, chi: Any, guesses: list[Any] | None) -> list[Any]:
         """The displacements of a design: from the `guesses` if they lead to an equilibrium, or else from rest."""
         newton, found = self.newton, []
-        newton.set_field(store(self.system.shared.chi, chi))
-        before = newton.iterations
-        for j, level in enumerate(self.problem.levels):
-            try:
-                if guesses is None:
-                    raise Breakdown
-                found.append(Path(newton, newton.at(level, guesses[j])).relax(level))
-            except Breakdown:
-                earlier = self.problem.predecessor(j)
-                found.append(Path(newton, None if earlier is None else found[earlier]).advance(level, LONGEST_STEP))
-        self.iterations += newton.iterations - before
-        return [state.u for state in found]
+        self.system.set_design(chi)
+
+        def solve() -> tuple[list[Any], int]:
+            before = newton.iterations
+            for j, level in enumerate(self.problem.levels):
+                try:
+                    if guesses is None:
+                        raise Breakdown
+                    found.append(Path(newton, newton.at(level, guesses[j])).relax(level))
+                except Breakdown:
+                    earlier = self.problem.predecessor(j)
+                    found.append(Path(newton, None if earlier is None else found[earlier]).advance(level, LONGEST_STEP))
+            return [state.u for state in found], newton.iterations - before
+
+        displacements, iterations = self.team.lead(solve)  # one load path passes through all control points
+        self.iterations += iterations
+        return displacements
 
     def _with_adjoints(self, chi: Any, mu: float, u: list[Any]) -> Unknowns:
         try:

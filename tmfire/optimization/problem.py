@@ -10,18 +10,19 @@ import ufl
 from pyadjoint import ReducedFunctional, no_annotations
 from tsfc.ufl_utils import extract_firedrake_constants
 
-from ..analysis.linear import SolverOptions
 from ..analysis.newton import Level
 from ..analysis.state import State
 from ..analysis.stepping import checked_level
 from ..errors import InputError
-from ..mechanics.designs import SOLID, VOID, Regions, listed
+from ..mechanics.designs import Regions, listed
 from ..mechanics.interpolation import Density
 from ..mechanics.model import Model
+from ..options import SolverOptions
 from ..parallel import largest, smallest
 from ..schedule import Schedule, parameter
 from .objectives import Constraint, Integral, InterfaceWidth, Objective
 from .taped import Recording
+from .team import Team
 
 
 class Problem:
@@ -85,7 +86,7 @@ class Problem:
         the functional stays at the last design that worked. It knows nothing of constraints or held regions.
         """
         options = SolverOptions.of(solver_parameters, options_prefix)
-        return Recording(self, design, options).functional(self.objective)
+        return Recording(self, design, options, Team(self.model.domain, len(self.levels))).functional(self.objective)
 
     def level(self, term: Integral) -> Level:
         return checked_level(self.model, term.stroke, term.load)
@@ -142,7 +143,7 @@ class Problem:
             np.any([none, *(model.domain.inside(region, space) for region in listed(regions))], axis=0)
             for regions in (solid, void)
         )
-        high, low = (1.0, 0.0) if isinstance(model.interpolation, Density) else (SOLID, VOID)
+        low, high = model.interpolation.extremes
         self.held, self.held_values = full | empty, model.interpolation.inverse(np.where(full, high, low))
         if not model.domain.comm.allreduce(int((~self.held).sum())):
             raise InputError("The solid and void regions leave nothing to design.")

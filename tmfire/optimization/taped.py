@@ -1,79 +1,102 @@
 """A problem on a private pyadjoint tape."""
 
-from collections.abc import Iterator
+import functools
+import itertools
+import operator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import firedrake as fd
 import pyadjoint
+from firedrake.petsc import PETSc
 from pyadjoint import Control, ReducedFunctional, Tape, no_annotations
 
-from ..analysis.linear import SolverOptions
+from ..analysis.assembly import store, vector
 from ..analysis.state import SolveError, State
 from ..analysis.taping import EquilibriumBlock, solve_at
+from ..options import SolverOptions
 from .objectives import Integral, Objective
+from .team import Team
 
 if TYPE_CHECKING:
     from .problem import Problem
 
 
 class Recording:
-    """One converged solve for each control point, and the integral of every term."""
+    """One converged solve for each control point, and the integral of every term.
 
-    def __init__(self, problem: "Problem", design: fd.Function, options: SolverOptions) -> None:
-        self.problem, self.tape, model = problem, Tape(), problem.model
+    A member of a `team` tapes its own control points, and the first member the terms of the design alone.
+    """
+
+    def __init__(self, problem: "Problem", design: fd.Function, options: SolverOptions, team: Team) -> None:
+        self.problem, self.team, self.tape = problem, team, Tape()
         with pyadjoint.stop_annotating():
-            model.check(design)
+            problem.model.check(design)
             self.design = design.copy(deepcopy=True)
+        self._states: dict[int, State] = {}
+        self._terms = [*problem.terms, problem.volume]
+        self._integrals: dict[Integral, Any] = {}
+        self._together(lambda: self._record(options))
+
+    def _record(self, options: SolverOptions) -> None:
+        problem, model = self.problem, self.problem.model
         with _taping(self.tape):
             self.control = Control(self.design, riesz_map="L2")
-            field = model.field(self.design)
-            self._states: list[State] = []
-            for j, level in enumerate(problem.levels):
-                earlier = problem.predecessor(j)
-                self._states.append(
-                    solve_at(
-                        model, self.design, field, *level, None if earlier is None else self._states[earlier], options
-                    )
-                )
-            at = dict(zip(problem.levels, self._states, strict=True))
-            self.integrals: dict[Integral, Any] = {
-                term: fd.assemble(problem.form(term, at[problem.level(term)] if term.needs_state else self._states[0]))
-                for term in [*problem.terms, problem.volume]
-            }
-        self._replay = RecoveringFunctional(self.integrals[problem.volume], self.control, tape=self.tape)
+            self.field = model.field(self.design, options)
+            for j in self.team.mine:
+                start = self._states.get(problem.predecessor(j))  # type: ignore[arg-type]
+                self._states[j] = solve_at(model, self.design, self.field, *problem.levels[j], start, options)
+            for term in self._terms:
+                j = problem.levels.index(problem.level(term)) if term.needs_state else 0
+                if j in self._states:
+                    self._integrals[term] = fd.assemble(problem.form(term, self._states[j]))
+        self._replay = RecoveringFunctional(next(iter(self._integrals.values())), self.control, tape=self.tape)
 
     def functional(self, objective: Objective) -> ReducedFunctional:
-        """An objective made of the recorded terms, at the weights that they have now."""
+        """This member's terms of an objective, at the weights that they have now."""
         tape = self.tape.copy()  # it shares the solves, and the recording does not grow as weights change
         with _taping(tape):
-            value = sum(term.value(self.integrals[term], self.problem.model) for term in objective.terms)
+            value = sum(term.value(self._integrals[term], self.problem.model) for term in self._own(objective))
         with pyadjoint.stop_annotating():
             for block in tape.get_blocks()[len(self.tape.get_blocks()) :]:  # taped with the first design's integrals
                 block.recompute()
         return RecoveringFunctional(value, self.control, tape=tape)
 
+    def derivative(self, objective: Objective) -> PETSc.Vec:
+        """Of all members' terms."""
+        shares = self.team.all(
+            lambda: [vector(self.functional(objective).derivative())] if self._own(objective) else []
+        )
+        return functools.reduce(operator.add, itertools.chain(*shares))
+
     def evaluate(self, design: fd.Function) -> None:
         """Replay the tape at `design`."""
-        self._replay(design)
+        self._together(lambda: self._replay(design))
 
     def from_rest(self) -> None:
         """Replay the tape at the same design, without starting from the last solutions."""
         blocks = [block for block in self.tape.get_blocks() if isinstance(block, EquilibriumBlock)]
         design = _taped(self.design)
+
+        def replay() -> None:
+            try:
+                for block in blocks:
+                    block.warm = False
+                ReducedFunctional.__call__(self._replay, design)
+            finally:
+                for block in blocks:
+                    block.warm = True
+
         try:
-            for block in blocks:
-                block.warm = False
-            ReducedFunctional.__call__(self._replay, design)
-        finally:
-            for block in blocks:
-                block.warm = True
-            self._replay(design)
+            self._together(replay)
+        except SolveError:
+            self.evaluate(design)
+            raise
 
     def integral(self, term: Integral) -> float:
         """A term's integral at the design evaluated last."""
-        return float(self.integrals[term].block_variable.saved_output)
+        return self._values[self._terms.index(term)]
 
     def value(self, objective: Objective) -> float:
         return sum(term.value(self.integral(term), self.problem.model) for term in objective.terms)
@@ -81,11 +104,26 @@ class Recording:
     @no_annotations
     def states(self) -> list[State]:
         """Copies of the states at the design evaluated last."""
-        design, field = (_taped(x) for x in (self.design, self._states[0].field))
+        model, design, field = self.problem.model, _taped(self.design), _taped(self.field)
+        displacements = self.team.each(lambda j: vector(_taped(self._states[j].displacement)))
         return [
-            replace(state, design=design, field=field, displacement=_taped(state.displacement))
-            for state in self._states
+            State(model, design, field, store(fd.Function(model.space, name="displacement"), u), *level)
+            for u, level in zip(displacements, self.problem.levels, strict=True)
         ]
+
+    def _own(self, objective: Objective) -> list[Integral]:
+        return [term for term in objective.terms if term in self._integrals]
+
+    def _together(self, job: Callable[[], Any]) -> None:
+        """Run `job` on every member's tape, and share the integrals that it leaves there."""
+
+        def values() -> dict[int, float]:
+            job()
+            return {
+                self._terms.index(term): float(x.block_variable.saved_output) for term, x in self._integrals.items()
+            }
+
+        self._values = {k: x for share in self.team.all(values) for k, x in share.items()}
 
 
 @contextmanager

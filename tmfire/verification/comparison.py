@@ -7,7 +7,6 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
 
-from ..analysis.linear import SolverOptions
 from ..analysis.newton import Level
 from ..analysis.state import Curve, State
 from ..analysis.stepping import load_steps
@@ -15,6 +14,7 @@ from ..errors import InputError, number
 from ..mechanics.designs import layout
 from ..mechanics.medium import ThirdMedium
 from ..mechanics.model import Model
+from ..options import SolverOptions
 from ..parallel import largest
 from .contact import ContactNewton
 from .fitted import fitted_domain
@@ -94,4 +94,7 @@ def _knee(curve: Curve) -> tuple[float, float]:
     if len(x) < 2:
         return np.nan, np.nan
     first, last = y[0] / x[0], (y[-1] - y[-2]) / (x[-1] - x[-2])
-    return float((last * x[-1] - y[-1]) / (last - first)) if last > 1.1 * abs(first) else np.nan, float(last)
+    model = curve[0].model
+    rounding = 1e-9 * model.shear * model.domain.size ** (model.domain.dim - 2) if model.drives else 0  # a free part
+    stiffens = last > 1.1 * abs(first) + rounding
+    return float((last * x[-1] - y[-1]) / (last - first)) if stiffens else np.nan, float(last)

@@ -9,11 +9,12 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from ..analysis.assembly import Kernel, peak
-from ..analysis.linear import Breakdown, LinearSolver, SolverOptions
+from ..analysis.linear import Breakdown, LinearSolver
 from ..analysis.newton import TOLERANCE, Iterate, Level, Newton
 from ..geometry.search import point_tree
 from ..mechanics.materials import deformation_gradient, energy_density
 from ..mechanics.model import Model
+from ..options import SolverOptions
 from ..parallel import gather
 
 
@@ -108,13 +109,14 @@ class ContactNewton(Newton):
         damping = viscosity * self._damping() if viscosity else None
 
         def merit(u: PETSc.Vec) -> float:
-            self._set(level, u, 0.0, 0.0)
+            self.set_state(level, u)
             viscous = 0 if damping is None else (u - guess.u).dot(damping * (u - guess.u)) / 2
             return self._energy() + (self._touching(u, multipliers)[2] ** 2).sum() / (2 * self.penalty) + viscous
 
         for _ in range(80):
+            self.set_state(level, u)
             for shift in 0, 1e-3, 1e-2, 1e-1, 1:  # far from equilibrium the plain step may point uphill
-                K, r = self.tangent(level, u).copy(), self._residual()
+                K, r = self.tangent().copy(), self.residual()
                 self._add_contact(u, multipliers, r, K, curved=not shift)
                 if damping is not None:
                     K.axpy(1, damping)
