@@ -24,11 +24,21 @@ model = tm.Model(
     drive=tm.Drive("crown", "-y"),
     element="P1",
 )
-objective = tm.TargetCurve(strokes, forces) + tm.InterfaceWidth(2.0, weight=1e-3)
+
+
+def grey(state):
+    return state.density * (1 - state.density) * state.model.dx
+
+
+# A grey spring meets a target as well as a thin black one does, and cannot be made.
+objective = tm.TargetCurve(strokes, forces) + tm.InterfaceWidth(2.0, weight=1e-3) + tm.Integral(grey, weight=1e-3)
 problem = tm.Problem(model, objective, volume_fraction=0.4, solid="button")
 
-# A gap under the button gives the optimizer two faces that can meet.
-start = tm.design(model, 0.35, void=tm.Stripe([(0, 13), (13, 11)], width=3.5), width=2.0)
+# A shell to bend first, and a gap under the button with two faces that can meet.
+shell = tm.Disc((6, 4), 18) - tm.Disc((6, 4), 15.5)
+start = tm.design(
+    model, 0.2, solid=[shell, tm.Box(x=(0, 4))], void=tm.Stripe([(0, 13), (13, 11)], width=3.5), width=2.0
+)
 result = tm.optimize(problem, start, updates=args.updates, output=args.output, overwrite=args.overwrite)
 
 _, axes = plt.subplots(figsize=(6, 4), layout="constrained")
