@@ -33,7 +33,7 @@ VARIANTS = {
 }
 
 
-def coupling_model(cells, medium=None):
+def coupling_model(cells, medium=None, comm=fd.COMM_WORLD):
     nx, ny = cells, cells // 2
 
     def nearest(share, count):  # boundaries must end on nodes
@@ -46,6 +46,7 @@ def coupling_model(cells, medium=None):
             "wall": tm.Box(x=0, y=(nearest(0.8, ny) * H, max(nearest(0.9, ny), nearest(0.8, ny) + 1 / ny) * H)),
             "slider": tm.Box(x=(nearest(0.4, nx) * L, nearest(0.6, nx) * L), y=0),
         },
+        comm=comm,
     )
     return tm.Model(
         domain,
@@ -95,10 +96,8 @@ def main():
     start = tm.design(model, 0.2, void=stripe, width=width)
     method = tm.Monolithic() if args.method == "monolithic" else tm.MMA(move=0.02)
 
-    settings = {
-        "updates": variant.updates if args.updates is None else args.updates,
-        "callback": lambda update: papers_misfit(update, variant),
-    }
+    updates = variant.updates if args.updates is None else args.updates
+    settings = {"callback": lambda update: papers_misfit(update, variant)}
     folder = tm.output_folder(args.output, overwrite=args.overwrite or args.resume)
     result = None
     for level in range(1, args.levels + 1):
@@ -106,10 +105,10 @@ def main():
         resume = args.resume and (output / "checkpoint.npz").exists()
         settings |= {"resume": resume, "overwrite": not resume}  # the whole folder was checked above
         if level == 1:
-            result = tm.optimize(problem, start, method, output=output, **settings)
+            result = tm.optimize(problem, start, method, updates=updates, output=output, **settings)
             tm.plot.design(model, start, path=output / "start.png")
         else:
-            result = tm.refine(result, method, output=output, **settings)
+            result = tm.refine(result, method, updates=args.fine_updates, output=output, **settings)
         evaluate(result, variant, output, args.verify)
 
 
@@ -145,6 +144,7 @@ def arguments():
     parser.add_argument("--stripe", type=float, nargs="+", metavar="X Y", help="the points of another start")
     parser.add_argument("--stripe-width", type=float, default=4.4, metavar="W")
     parser.add_argument("--levels", type=int, default=1, metavar="N", help="meshes, each twice as fine as the last")
+    parser.add_argument("--fine-updates", type=int, default=20, metavar="N", help="at most, on each finer mesh")
     parser.add_argument("--verify", action="store_true", help="export the part and solve it with true contact")
     parser.add_argument("--output", metavar="DIR", help="default: out/coupling-VARIANT")
     parser.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR")
