@@ -6,6 +6,7 @@ Only contact can do that, and the optimizer finds a hook.
 
 import argparse
 import sys
+from pathlib import Path
 from typing import NamedTuple
 
 import firedrake as fd
@@ -98,7 +99,8 @@ def main():
 
     updates = variant.updates if args.updates is None else args.updates
     settings = {"callback": lambda update: papers_misfit(update, variant)}
-    folder = tm.output_folder(args.output, overwrite=args.overwrite or args.resume)
+    begun = Path(args.output, "level-1" if args.levels > 1 else "checkpoint.npz").exists()
+    folder = tm.output_folder(args.output, overwrite=args.overwrite or (args.resume and begun))
     result = None
     for level in range(1, args.levels + 1):
         output = folder if level == args.levels else folder / f"level-{level}"

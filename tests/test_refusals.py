@@ -6,6 +6,7 @@ import pytest
 from cases import optimize, small_problem, tongs
 
 import tmfire as tm
+from tmfire import memory
 
 RUBBER = tm.NeoHookean(bulk=1, shear=1)
 PUSH = tm.Reaction(0.1, target=0)
@@ -65,6 +66,8 @@ CASES = {
     "narrower than the mesh": lambda: tm.Problem(model(), PUSH + tm.InterfaceWidth(0.1)),
     "another mesh": lambda: solve(lambda _: tm.design(model())),
     "NaN or infinite": lambda: solve(lambda block: tm.design(block).assign(np.nan)),
+    "has one bound": lambda: 1 <= PUSH <= 2,
+    "The ending of": lambda: tm.plot.design(block := model(), tm.design(block), path="picture"),
     "has no loads": lambda: tm.Problem(model(), tm.Compliance()),
     "needs an InterfaceWidth": lambda: run(PUSH),
     "use method=MMA": lambda: run(PUSH, interpolation=tm.Density(0.3)),
@@ -76,6 +79,29 @@ CASES = {
 def test_refusal(message):
     with pytest.raises(tm.InputError, match=message):
         CASES[message]()
+
+
+def test_memory_counts_the_element_and_the_control_points(monkeypatch):
+    monkeypatch.setattr(memory, "_installed", lambda: 500_000)
+    with pytest.raises(tm.InputError, match="too large: 882 unknowns need"):  # 2 × 21²
+        tm.Model(tm.rectangle((1, 1), (10, 10), simplices=True), RUBBER, tm.Fixed("left"), element="P2")
+    with pytest.raises(tm.InputError, match="too large: 182 unknowns at 2 control point"):  # 2 × 13 × 7
+        optimize(*small_problem())
+
+
+def test_a_function_cannot_go_to_the_parts_mesh():
+    domain = square()
+    pull = fd.Function(fd.FunctionSpace(domain.mesh, "R", 0), val=0.1)
+    block = tm.Model(domain, RUBBER, tm.Fixed("left"), loads=tm.Traction("right", (pull, 0)), element="P1")
+    with pytest.raises(tm.InputError, match="Traction uses a Function"):
+        tm.verify(block, tm.layout(block))
+
+
+def test_control_points_are_loaded_outwards_from_rest():
+    block, _ = tongs(loads=tm.Traction("tip", (0, -1e-3)))
+    problem = tm.Problem(block, sum(tm.Compliance(load) for load in (-2, 1, -1, 2)))
+    assert [level.load for level in problem.levels] == [1, 2, -1, -2]
+    assert [problem.predecessor(j) for j in range(4)] == [None, 0, None, 2]
 
 
 def test_a_uniform_start_gets_a_warning():

@@ -1,5 +1,6 @@
 """Finite-strain topology optimization with third-medium contact, on Firedrake and pyadjoint."""
 
+from . import plot
 from .analysis.state import Curve, PenetrationError, SolveError, State
 from .analysis.taping import solve
 from .drivers import optimize, refine, sweep, verify
@@ -21,7 +22,6 @@ from .optimization.objectives import Compliance, Displacement, Integral, Interfa
 from .optimization.problem import Problem
 from .optimization.records import Result, Update
 from .optimization.taylor import taylor_test
-from .output import plot
 from .output.cad import export
 from .output.checkpoint import load_design, save_design
 from .output.files import output_folder, write_csv, write_vtk

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,10 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
 
+from . import plot
 from .analysis.state import Curve, SolveError, State
 from .analysis.stepping import load_path, load_steps
-from .errors import InputError, count
+from .errors import InputError, count, point
 from .mechanics.model import Model
 from .memory import check_memory
 from .optimization.fingerprint import fingerprint
@@ -24,7 +26,7 @@ from .optimization.records import Result, Update
 from .optimization.refinement import refined
 from .optimization.team import Team
 from .options import SolverOptions
-from .output import checkpoint, plot
+from .output import checkpoint
 from .output.files import PathLike, output_folder, write_csv, write_vtk
 from .output.progress import progress_bar
 from .parallel import on_root
@@ -133,12 +135,14 @@ def optimize(
 
     def result(update: Update, reason: str) -> Result:
         return Result(
-            problem, update.design, Curve(update.states), {k: np.array(x) for k, x in history.items()}, reason
+            problem, method, update.design, Curve(update.states), {k: np.array(x) for k, x in history.items()}, reason
         )
 
     def save(update: Update) -> None:
         checkpoint.write(folder / checkpoint.NAME, model, update.design, history, update.memory, identity)
-        write_csv(folder / "history.csv", history, comm)
+        write_csv(folder / "history.csv", history, comm=comm)
+        if overwrite and len(history["update"]) == 1:
+            on_root(comm, lambda: _erase_drawings(folder))
 
     try:
         with progress_bar(comm, progress, "optimizing", max(updates, first), first) as bar:
@@ -147,9 +151,10 @@ def optimize(
             )
             for index, last in enumerate(records, first):
                 if index == len(history.get("update", [])):
-                    extra = callback(last) if callback else None
-                    row = {"update": index, **last.numbers, **(extra if isinstance(extra, Mapping) else {})}
-                    row = comm.bcast(row | {"update": index, "seconds": earlier + time.perf_counter() - began})
+                    seconds = comm.bcast(earlier + time.perf_counter() - began)
+                    row = {"update": index, **last.numbers, "seconds": seconds}
+                    extra = callback(replace(last, numbers=row)) if callback else None
+                    row = comm.bcast({**row, **(extra if isinstance(extra, Mapping) else {}), "update": index})
                     for name in row | history:
                         history.setdefault(name, [math.nan] * index).append(float(row.get(name, math.nan)))
                 if output is not None:
@@ -175,10 +180,11 @@ def optimize(
 def refine(result: Result, method: Monolithic | MMA | None = None, **settings: Any) -> Result:
     """Go on with an optimization on a mesh twice as fine, with interfaces half as wide.
 
-    Schedules stay at their last values. `method` and `settings` are those of :func:`optimize`. The fine model is
-    ``problem.model`` of the new result. Your own terms must take mesh and measure from the state that they are given.
+    Schedules stay at their last values. `method` is by default the result's, and `settings` are those of
+    :func:`optimize`. The fine model is ``problem.model`` of the new result. Your own terms must take mesh and measure
+    from the state that they are given.
     """
-    return optimize(*refined(result.problem, result.design), method, **settings)
+    return optimize(*refined(result.problem, result.design), method or result.method, **settings)
 
 
 def verify(
@@ -203,7 +209,15 @@ def verify(
         SolverOptions.of(solver_parameters, options_prefix),
     )
     part = fitted_model(model, design, cell_size)
-    fitted = _collect(part, fitted_steps(part, levels, options), "loading the part", len(levels), progress)
+    try:
+        fitted = _collect(part, fitted_steps(part, levels, options), "loading the part", len(levels), progress)
+    except SolveError as error:  # the usual advice is about the void, and the part has none
+        stroke, load = (error.curve[-1].stroke, error.curve[-1].load) if error.curve else (0, 0)
+        error.args = (
+            f"The body-fitted part has no equilibrium beyond stroke {stroke:.6g} and load {load:.6g}, near "
+            f"{point(error.place)}. Try more steps or another cell_size; the part may also have come loose.",
+        )
+        raise
     return compare(
         _collect(model, load_steps(model, design, levels, options), "loading", len(levels), progress), fitted
     )
@@ -222,6 +236,13 @@ def _collect(model: Model, steps: Iterator[State], name: str, total: int, progre
 def _status(numbers: Mapping[str, float]) -> str:
     step = f"Δt {numbers['time_step']:.3g}" if "time_step" in numbers else f"change {numbers['change']:.3f}"
     return f"objective {numbers['objective']:.6g}, volume {numbers['volume_fraction']:.3f}, {step}"
+
+
+def _erase_drawings(folder: Path) -> None:
+    """Those of an earlier run, which would pass for this one's."""
+    for pattern in "design.png", "history.png", "state_[0-9]*.png", "states.pvd":
+        for file in folder.glob(pattern):
+            file.unlink()
 
 
 def _draw(folder: Path, result: Result) -> None:

@@ -7,8 +7,8 @@ from mpi4py import MPI
 
 from .errors import InputError
 
-#: What a tangent and its factors take for each unknown, in 2D and 3D. These are the least that was seen: the fill
-#: grows with the mesh, and with the facet terms.
+#: Low estimates of what a tangent and its factors take for each unknown, in 2D and 3D. The fill of a mesh that is
+#: large enough to matter takes more, so a mesh that passes may still be too large.
 _BYTES = {2: 2000, 3: 4000}
 
 

@@ -257,6 +257,17 @@ def test_overlap_is_seen_between_long_thin_cells():
     assert 0.1 <= caught.value.curve.stroke[-1] < 0.13
 
 
+def test_options_under_a_prefix_reach_the_linear_solve():
+    options = fd.PETSc.Options("mine_")
+    try:
+        options["ksp_type"], options["pc_type"], options["ksp_max_it"] = "gmres", "none", 1
+        with pytest.raises(tm.SolveError, match="linear solve failed"):
+            sweep(*tongs(), stroke=0.1, steps=1, options_prefix="mine_")
+    finally:
+        for name in "ksp_type", "pc_type", "ksp_max_it":
+            options.delValue(name)
+
+
 def test_solver_parameters_reach_the_linear_solve():
     with pytest.raises(tm.SolveError, match="linear solve failed"):
         sweep(

@@ -21,7 +21,7 @@ Physical Surface("all") = {1, 2}; Physical Surface("nose") = {2};
 
 def plate(folder, version=None, binary=False, extra=""):
     path = folder / "plate.geo"
-    path.write_text(PLATE + extra)
+    path.write_text(f"{PLATE}{extra}\n")
     if version is None:
         return path
     gmsh.initialize()
@@ -69,14 +69,24 @@ def test_gmsh_volumes(tmp_path, recombine):
     assert (domain.simplex, domain.volume, domain.area("end")) == pytest.approx((not recombine, 6, 6))
 
 
-@pytest.mark.parametrize("binary", [False, True])
-@pytest.mark.parametrize("share", [0.1, 0.5, 0.9, 0.999])
-def test_a_truncated_mesh_is_refused(tmp_path, binary, share):
-    path = plate(tmp_path, 4.1, binary)
-    content = path.read_bytes()
-    path.write_bytes(content[: int(share * len(content))])
+@pytest.fixture(scope="module", params=[(2.2, False), (2.2, True), (4.1, False), (4.1, True)])
+def mesh_file(request, tmp_path_factory):
+    path = plate(tmp_path_factory.mktemp("mesh"), *request.param)
+    return path, path.read_bytes().strip()
+
+
+@given(st.data())
+def test_a_mesh_that_is_cut_anywhere_is_refused(mesh_file, data):
+    path, content = mesh_file
+    path.write_bytes(content[: data.draw(st.integers(len("$MeshFormat"), len(content) - 1))])
     with pytest.raises(tm.InputError, match="plate.msh is truncated"):
         tm.read_gmsh(path)
+
+
+def test_physical_groups_keep_their_numbers(tmp_path):
+    path = plate(tmp_path, extra="Physical Curve(40) = {3}; Physical Curve(9) = {6};")
+    domain = tm.read_gmsh(path, {"toe": tm.Shape(lambda x: np.hypot(np.maximum(2 - x[:, 0], 0), x[:, 1]))})
+    assert [domain.area(name) for name in (40, "40", 9, "toe")] == pytest.approx([2, 2, 2**0.5, 1])
 
 
 def test_a_mistyped_name_gets_the_list(tmp_path):

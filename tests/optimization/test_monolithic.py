@@ -8,8 +8,8 @@ from snap_through import arch
 
 import tmfire as tm
 from tmfire.analysis.assembly import peak, store, vector
-from tmfire.analysis.linear import SolverOptions
 from tmfire.optimization.coupled import CoupledSystem
+from tmfire.options import SolverOptions
 
 
 def test_the_couplings_start_values_are_getfems():

@@ -149,13 +149,14 @@ def test_a_failed_evaluation_leaves_the_functional_usable():
     assert functional(design) == pytest.approx(value, rel=1e-10)
 
 
-def test_a_gradient_costs_one_factorization_for_each_control_point():
+def test_a_gradient_costs_one_factorization_for_each_control_point(monkeypatch):
     problem, design = small_problem()
     functional = problem.reduced_functional(design)
-    before = LinearSolver.factorizations
+    factor, calls = LinearSolver.factor, []
+    monkeypatch.setattr(LinearSolver, "factor", lambda *args: calls.append(factor(*args)))
     functional.derivative()
     functional.hessian(design)
-    assert LinearSolver.factorizations - before == len(problem.levels) == 2
+    assert len(calls) == len(problem.levels) == 2
 
 
 def test_evaluations_leave_nothing_behind():
@@ -243,8 +244,8 @@ def test_objectives_against_the_closed_form_of_a_confined_block():
 
 def test_every_objective_has_the_same_gradient_in_both_modes():
     from tmfire.analysis.assembly import peak, vector
-    from tmfire.analysis.linear import SolverOptions
     from tmfire.optimization.coupled import CoupledSystem
+    from tmfire.options import SolverOptions
 
     model, design = tongs(drive=tm.Drive("tip", "-y", "mean"), loads=tm.Traction("bottom", (0, 1e-4)))
     terms = [

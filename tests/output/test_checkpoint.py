@@ -16,11 +16,8 @@ def no_pictures(monkeypatch):
 
 
 def interrupt_at(index):
-    seen = []
-
     def callback(update):
-        seen.append(update)
-        if len(seen) > index:
+        if update.numbers["update"] == index:
             raise KeyboardInterrupt
 
     return callback
@@ -64,6 +61,13 @@ def test_a_full_disk_leaves_the_last_checkpoint(tmp_path, monkeypatch):
         optimize(problem, design, updates=3, output=tmp_path, resume=True)
     assert tm.load_design(tmp_path, problem.model).dat.data_ro.tolist() == kept.dat.data_ro.tolist()
     assert sorted(file.name for file in tmp_path.iterdir()) == ["checkpoint.npz", "history.csv"]
+
+
+def test_overwriting_leaves_no_picture_of_the_run_before(tmp_path):
+    for name in "state_3.png", "notes.txt":
+        (tmp_path / name).touch()
+    optimize(*small_problem(), updates=0, output=tmp_path, overwrite=True)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["checkpoint.npz", "history.csv", "notes.txt"]
 
 
 def test_refusals(tmp_path):

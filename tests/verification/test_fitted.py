@@ -5,8 +5,8 @@ from c_shape import c_shape
 from cases import LAGRANGE, optimize, small_problem
 
 import tmfire as tm
-from tmfire.analysis.linear import SolverOptions
 from tmfire.analysis.stepping import load_path
+from tmfire.options import SolverOptions
 from tmfire.verification.comparison import fitted_model, fitted_steps
 
 
@@ -59,17 +59,22 @@ def test_the_onset_of_contact_is_where_the_gap_closes():
     model = tm.Model(
         domain, tm.NeoHookean(young=1, poisson=0), tm.Fixed("bottom"), tm.Drive("top", (0, -1)), element="P1"
     )
-    report = tm.verify(model, tm.layout(model, ~tm.Box(y=(0.5, 0.6))), stroke=0.112, steps=14, progress=False)
+    report = tm.verify(
+        model, tm.layout(model, ~tm.Box(y=(0.5, 0.6))), stroke=0.112, steps=14, cell_size=0.2, progress=False
+    )
     assert report.onset == pytest.approx((0.1, 0.1), rel=0.01)
     assert report.stiffness == pytest.approx((1 / 0.9, 1 / 0.9), rel=0.05)  # E / length
     assert report.peak_stress == pytest.approx(0.012 / 0.9, rel=0.15)
 
 
 def test_refinement_keeps_the_contour_and_halves_the_width():
-    coarse = optimize(*small_problem(), updates=4)
+    coarse = optimize(*small_problem(), tm.Monolithic(length=0.2), updates=4)
     fine = tm.refine(coarse, updates=0, progress=False)
     assert fine.problem.model.domain.cells.dim() == 4 * coarse.problem.model.domain.cells.dim()
+    assert (fine.method, fine.problem.model.drives) == (coarse.method, coarse.problem.model.drives)
     assert float(fine.problem.widths[0]) == pytest.approx(0.05)
     back = tm.transfer(fine.design, coarse.problem.model)
     assert (np.sign(back.dat.data_ro) == np.sign(coarse.design.dat.data_ro)).all()
+    layout = tm.transfer(tm.layout(coarse.problem.model, tm.Box(x=(0, 0.3))), fine.problem.model)
+    assert fd.assemble(fine.problem.model.density(layout) * fine.problem.model.dx) == pytest.approx(0.3 * 0.6)
     assert tm.refine(coarse, updates=4, progress=False).history["objective"][-1] < fine.history["objective"][0]

@@ -21,6 +21,7 @@ from ..parallel import largest
 from .assembly import Kernel, add_into, peak, store, vector
 from .linear import Breakdown, LinearSolver
 from .overlap import Overlap, find_overlap
+from .state import State
 
 #: The last correction, relative to the displacement. The error is at least three times smaller.
 TOLERANCE = 1e-5
@@ -136,6 +137,12 @@ class Newton:
 
     def at(self, level: Level, u: PETSc.Vec) -> Iterate:
         return Iterate(level, u, self.volume_ratio(u)[0])
+
+    def state(self, design: fd.Function, field: fd.Function, level: Level, u: PETSc.Vec, iterations: int = 0) -> State:
+        """What users get of an equilibrium of the field that is set."""
+        self.set_state(level, u)
+        displacement = store(fd.Function(self.model.space, name="displacement"), u)
+        return State(self.model, design, field, displacement, *level, self.residual().dot(self.lift), iterations)
 
     def check_overlap(self, u: PETSc.Vec) -> None:
         if overlap := find_overlap(self.model, self.field, store(self.u, u)):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import firedrake as fd
@@ -30,6 +29,9 @@ class State:
         A Firedrake Function.
     stroke, load
         The drives' stroke and the forces' load factor.
+    force
+        The drives' :meth:`reaction` as a number, per unit thickness in 2D. Against a stiff body it has the stroke's
+        sign.
     iterations
         The Newton iterations that it took to get here from the state before, failed ones included.
     """
@@ -40,6 +42,7 @@ class State:
     displacement: fd.Function
     stroke: Any = 0.0
     load: Any = 0.0
+    force: float = np.nan
     iterations: int = 0
 
     @property
@@ -65,18 +68,15 @@ class State:
         return self.load if isinstance(self.load, ufl.classes.Expr) else fd.Constant(self.load)
 
     def reaction(self, drive: Drive | None = None) -> ufl.Form:
-        """The force that `drive` exerts on the body along its direction, as a form; by default all drives'."""
+        """The force that `drive` exerts on the body along its direction, as a form; by default all drives'.
+
+        It is the work for a unit of stroke, so a direction whose length is not 1 scales it.
+        """
         constraints = self.model.constraints
         if drive is not None and drive not in constraints.lifts:
             raise InputError(f"{drive} is not one of the model's drives.")
         lift = constraints.lift if drive is None else constraints.lifts[drive]
         return self.model.residual(self.displacement, lift, self.field, self.load_factor)
-
-    @cached_property
-    @no_annotations
-    def force(self) -> float:
-        """The drives' reaction as a number, per unit thickness in 2D. Against a stiff body it has the stroke's sign."""
-        return float(fd.assemble(self.reaction())) if self.model.drives else 0.0
 
 
 class Curve(Sequence[State]):

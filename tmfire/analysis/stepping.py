@@ -12,7 +12,6 @@ from ..errors import InputError, count, number, point
 from ..mechanics.model import Model
 from ..options import SolverOptions
 from ..parallel import gather
-from .assembly import store
 from .linear import Breakdown
 from .newton import TOLERANCE, Iterate, Level, Newton
 from .overlap import Overlap
@@ -190,14 +189,7 @@ def load_steps(
     states: list[State] = []
 
     def state(iterations: int) -> State:
-        return State(
-            model,
-            design,
-            field,
-            store(fd.Function(model.space, name="displacement"), path.now.u),
-            *path.now.level,
-            iterations,
-        )
+        return path.newton.state(design, field, path.now.level, path.now.u, iterations)
 
     for level in levels:
         with stop_annotating():

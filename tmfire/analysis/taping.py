@@ -6,6 +6,7 @@ equations are solved: a replay steps the load, and the linear solves share one f
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import firedrake as fd
@@ -97,19 +98,16 @@ def solve_at(
         except Breakdown:
             raise InputError("start is not an equilibrium of this design.") from None
         except SolveError as error:
-            last = store(fd.Function(model.space, name="displacement"), path.now.u)
-            error.curve = Curve([State(model, design, field, last, *path.now.level)])
+            error.curve = Curve([newton.state(design, field, path.now.level, path.now.u)])
             raise
-    u = fd.Function(model.space, name="displacement")
+        state = newton.state(design, field, path.now.level, path.now.u, newton.iterations - before)
     if annotate_tape():
         block = EquilibriumBlock(model, field, stroke, load, path.now, start, options)
         get_working_tape().add_block(block)
         block.add_output(block.func.create_block_variable())
-        u.assign(block.func + block.stroke * model.constraints.lift)
-        u._equilibrium_block = block
-    else:
-        store(u, path.now.u)
-    return State(model, design, field, u, stroke, load, newton.iterations - before)
+        state.displacement.assign(block.func + block.stroke * model.constraints.lift)
+        state.displacement._equilibrium_block = block
+    return replace(state, stroke=stroke, load=load)
 
 
 def _level(stroke: Any, load: Any) -> Level:

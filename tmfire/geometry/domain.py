@@ -36,6 +36,10 @@ class Domain:
         The Firedrake mesh.
     volume
         The domain's area or volume.
+    lower, upper
+        The corners of its bounding box.
+    boundaries, regions
+        Each name's markers.
     """
 
     @no_annotations

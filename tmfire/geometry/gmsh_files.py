@@ -25,6 +25,7 @@ class GmshMesh(NamedTuple):
     cells: np.ndarray
     boundaries: dict[str, np.ndarray]
     regions: dict[str, np.ndarray]
+    tags: tuple[dict[str, int], dict[str, int]]
 
 
 def read_gmsh(
@@ -36,15 +37,14 @@ def read_gmsh(
 ) -> Domain:
     """A domain from a Gmsh ``.msh`` file (2.2 or 4.1, text or binary), or from a ``.geo`` file, which is meshed.
 
-    Physical groups become boundaries and regions, under their names; a group with no name goes by its number as a
-    string. Second-order cells are read as straight ones. `boundaries` and `regions` add names as in :func:`rectangle`.
+    Physical groups become boundaries and regions, under their names and their numbers.
+    Second-order cells are read as straight ones. `boundaries` and `regions` add names as in :func:`rectangle`.
     """
     check_shapes({**(boundaries or {}), **(regions or {})})
     mesh = on_root(comm, lambda: _read(Path(path)))
     check_memory(mesh.vertices.size, mesh.vertices.shape[1], comm)  # with linear elements
-    return from_cells(
-        mesh.vertices, mesh.cells, {**mesh.boundaries, **(boundaries or {})}, {**mesh.regions, **(regions or {})}, comm
-    )
+    faces, parts = {**mesh.boundaries, **(boundaries or {})}, {**mesh.regions, **(regions or {})}
+    return from_cells(mesh.vertices, mesh.cells, faces, parts, comm, mesh.tags)
 
 
 @contextmanager
@@ -115,10 +115,13 @@ def current_mesh(gmsh: Any, source: str) -> GmshMesh:
     vertices = coordinates.reshape(-1, 3)[np.argsort(tags)[np.searchsorted(np.sort(tags), used)]]
     if dim == 2 and np.ptp(vertices[:, 2]) > 1e-9 * np.ptp(vertices):
         raise InputError(f"{source} is a surface that does not lie parallel to the xy-plane. For 3D, mesh the volume.")
-    found = GmshMesh(vertices[:, :dim], np.searchsorted(used, cells)[:, _TO_PLEX[dim, cells.shape[1]]], {}, {})
+    found = GmshMesh(
+        vertices[:, :dim], np.searchsorted(used, cells)[:, _TO_PLEX[dim, cells.shape[1]]], {}, {}, ({}, {})
+    )
     for d, tag in gmsh.model.getPhysicalGroups():
         name = gmsh.model.getPhysicalName(d, tag) or str(tag)
         if d >= dim - 1 and len(rows := corners(d, gmsh.model.getEntitiesForPhysicalGroup(d, tag))):
+            found.tags[d == dim][name] = int(tag)
             if d == dim:
                 found.regions[name] = np.array([number[tuple(row)] for row in rows.tolist()])
             else:

@@ -1,6 +1,7 @@
 """From arrays of vertices and cells to a labelled, distributed Firedrake mesh."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Mapping
 
 import firedrake as fd
 import numpy as np
@@ -24,11 +25,14 @@ def from_cells(
     boundaries: Mapping[str, Selection],
     regions: Mapping[str, Selection],
     comm: MPI.Comm,
+    tags: tuple[Mapping[str, int], Mapping[str, int]] = ({}, {}),
 ) -> Domain:
     """Build a domain. Cells list their vertices in DMPlex's order.
 
     A boundary is a shape or an array of facets, each a row of vertices. A region is a shape or an array of cells.
+    `tags` has the markers that some boundaries and some regions must get.
     """
+    faces, parts = _markers(boundaries, tags[0]), _markers(regions, tags[1])
     plex = plex_from_cell_list(vertices.shape[1], cells, vertices, comm)
     plex.createLabel("Face Sets")
     plex.createLabel("Cell Sets")
@@ -36,23 +40,24 @@ def from_cells(
 
     def label() -> None:
         facets = _Facets(plex, vertices, tolerance)
-        for marker, (name, where) in enumerate(boundaries.items(), 1):
+        for name, where in boundaries.items():
             for facet in facets.within(name, where) if isinstance(where, Shape) else facets.joining(where):
-                plex.setLabelValue("Face Sets", facet, marker)
-        for marker, (name, where) in enumerate(regions.items(), 1):
+                plex.setLabelValue("Face Sets", facet, faces[name])
+        for name, where in regions.items():
             if isinstance(where, Shape):
                 where = np.flatnonzero(where.distance(vertices[cells].mean(axis=1)) <= tolerance)
             if not len(where):
                 raise InputError(f"The region {name!r} selects nothing: no cell has its centre there.")
             for cell in where:
-                plex.setLabelValue("Cell Sets", cell, marker)
+                plex.setLabelValue("Cell Sets", cell, parts[name])
 
     on_root(comm, label)
-    return Domain(
-        fd.Mesh(plex, comm=comm),
-        {name: marker for marker, name in enumerate(boundaries, 1)},
-        {name: marker for marker, name in enumerate(regions, 1)},
-    )
+    return Domain(fd.Mesh(plex, comm=comm), faces, parts)
+
+
+def _markers(names: Iterable[str], given: Mapping[str, int]) -> dict[str, int]:
+    unused = itertools.count(max(given.values(), default=0) + 1)
+    return {name: given[name] if name in given else next(unused) for name in names}
 
 
 class _Facets:

@@ -9,7 +9,7 @@ from pyadjoint import no_annotations
 from ..errors import InputError, number
 from ..geometry.domain import Region
 from ..geometry.shapes import Shape
-from .interpolation import Sigmoid
+from .interpolation import Sigmoid, is_sharp
 from .model import Model
 
 Regions = Region | Sequence[Region]
@@ -72,8 +72,10 @@ def layout(model: Model, solid: Regions | None = None) -> fd.Function:
 
 @no_annotations
 def transfer(design: fd.Function, model: Model) -> fd.Function:
-    """Interpolate `design` onto the mesh of `model`, which covers the same geometry."""
+    """Interpolate `design` onto the mesh of `model`, which covers the same geometry. A layout stays sharp."""
     try:
-        return fd.Function(model.design_space, name="design").interpolate(design)
+        return fd.Function(model.domain.cells if is_sharp(design) else model.design_space, name="design").interpolate(
+            design
+        )
     except fd.DofNotDefinedError:
         raise InputError("The model's mesh reaches beyond the mesh of the design.") from None

@@ -34,6 +34,12 @@ def smooth_step(x: Expr) -> Expr:
     return s**3 * (10 - 15 * s + 6 * s**2)
 
 
+def helmholtz(space: fd.FunctionSpace, length: float, dx: ufl.Measure) -> ufl.Form:
+    """The operator 1 − `length`² Δ, whose inverse smooths."""
+    x, y = fd.TrialFunction(space), fd.TestFunction(space)
+    return (x * y + fd.Constant(length**2) * inner(grad(x), grad(y))) * dx
+
+
 class Interpolation(ABC):
     """From the design to the material. `density`, `stiffness` and `void` act on what `field` returns."""
 
@@ -124,11 +130,10 @@ class Density(Interpolation):
         if is_sharp(design):
             return design
         space = design.function_space()
-        x, y = fd.TrialFunction(space), fd.TestFunction(space)
         lumped = Lobatto(2).measure(domain, 1)  # a consistent mass would overshoot [0, 1]
         filtered = fd.Function(space, name="filtered")
         fd.solve(
-            fd.Constant(self.radius**2 / 12) * inner(grad(x), grad(y)) * lumped + x * y * lumped == design * y * lumped,
+            helmholtz(space, self.radius / 12**0.5, lumped) == design * fd.TestFunction(space) * lumped,
             filtered,
             solver_parameters=options.complete,
             options_prefix=options.prefix,

@@ -133,12 +133,22 @@ def moved(item: Any, old: Domain, new: Domain, rename: Callable[[Any], Any]) -> 
 
     def carry(value: Any) -> Any:
         if isinstance(value, ufl.classes.Expr):
+            check_movable(f"A {type(item).__name__}", value)
             return ufl.replace(value, {fd.SpatialCoordinate(old.mesh): fd.SpatialCoordinate(new.mesh)})
-        return [carry(x) for x in value] if isinstance(value, list | tuple) else value
+        has_ufl = isinstance(value, list | tuple) and any(isinstance(x, ufl.classes.Expr) for x in value)
+        return [carry(x) for x in value] if has_ufl else value
 
-    return replace(
-        item, **{name: (rename if name == "boundary" else carry)(value) for name, value in vars(item).items()}
-    )
+    given = vars(item)
+    carried = {name: (rename if name == "boundary" else carry)(value) for name, value in given.items()}
+    # What has not changed stays the same object, since an objective may name a drive.
+    return item if all(carried[name] is given[name] for name in given) else replace(item, **carried)
+
+
+def check_movable(name: str, expression: Expr) -> None:
+    if ufl.algorithms.extract_coefficients(expression):
+        raise InputError(
+            f"{name} uses a Function, which cannot go to another mesh. Give numbers, or UFL of the position."
+        )
 
 
 @no_annotations

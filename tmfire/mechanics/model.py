@@ -16,13 +16,13 @@ from ..options import SolverOptions
 from ..parallel import largest, smallest
 from .constraints import Constraints
 from .interpolation import Density, Interpolation, Sigmoid, is_sharp
-from .loads import Drive, Fixed, Force, moved
+from .loads import Drive, Fixed, Force, check_movable, moved
 from .materials import Expr, Material, deformation_gradient, energy_density, piola_stress
 from .medium import Regularization, Softness, ThirdMedium
 from .quadrature import Gauss
 
 _ELEMENTS = {  # the first of each is the default
-    "quadrilateral": {"Q8": ("S", 2), "Q9": ("Q", 2), "Q2": ("Q", 2), "Q1": ("Q", 1)},
+    "quadrilateral": {"Q8": ("S", 2), "Q9": ("Q", 2), "Q1": ("Q", 1)},
     "hexahedron": {"Q1": ("Q", 1), "Q2": ("Q", 2)},
     "triangle": {"P2": ("P", 2), "P1": ("P", 1)},
     "tetrahedron": {"P2": ("P", 2), "P1": ("P", 1)},
@@ -108,6 +108,7 @@ class Model:
 
     def on(self, domain: Domain, rename: Callable[[Any], Any] = lambda name: name, **changes: Any) -> "Model":
         """This model on another mesh of the same geometry, with any of its arguments changed."""
+        check_movable("The material", self.material(fd.Constant(np.eye(3))))
         settings = {
             "supports": self.supports,
             "drive": self.drives,

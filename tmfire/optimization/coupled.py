@@ -12,12 +12,12 @@ import firedrake as fd
 import numpy as np
 import ufl
 from firedrake.petsc import PETSc
-from ufl import grad, inner
 
 from ..analysis.assembly import Kernel, add_into, copy_into, store
 from ..analysis.linear import Breakdown, LinearSolver
 from ..analysis.newton import Level, Newton
 from ..analysis.state import State
+from ..mechanics.interpolation import helmholtz
 from ..options import SolverOptions
 from .objectives import Integral, InterfaceWidth
 from .problem import Problem
@@ -180,8 +180,7 @@ class CoupledSystem:
         self.terms = _Terms(problem, [term for term in problem.objective.terms if not term.needs_state], state)
         volume = problem.form(problem.volume, state)
         self._volume = [_derivative(volume, *[chi] * order) for order in range(3)]
-        x, y = fd.TrialFunction(model.design_space), fd.TestFunction(model.design_space)
-        self.damping = Kernel((x * y + fd.Constant(length**2) * inner(grad(x), grad(y))) * model.design_dx)()
+        self.damping = Kernel(helmholtz(model.design_space, length, model.design_dx))()
         self.riesz, self.preconditioner = LinearSolver(options, problem.held), LinearSolver(options, problem.held)
         self.riesz.factor(self.damping)
 

@@ -15,7 +15,7 @@ from ..analysis.assembly import Kernel, store, vector
 from ..analysis.linear import LinearSolver
 from ..analysis.state import SolveError
 from ..errors import number
-from ..mechanics.interpolation import Density
+from ..mechanics.interpolation import Density, helmholtz
 from ..mechanics.quadrature import Lobatto
 from ..options import SolverOptions
 from ..parallel import gather, on_root
@@ -135,11 +135,13 @@ class _Variables:
         self.own = slice(end - int(self.free.sum()), end)
         self.start, self.bounds, self.smoother = gather(self.comm, design.dat.data_ro[self.free]), (0.0, 1.0), None
         if not isinstance(model.interpolation, Density):
-            x, y = fd.TrialFunction(model.design_space), fd.TestFunction(model.design_space)
             length = float(problem.widths[0]) / 2 if problem.widths else model.domain.cell_size
             dx = Lobatto(2).measure(model.domain, 1)
-            self.smoother, self.mass = LinearSolver(options, problem.held), Kernel(y * dx)()
-            self.smoother.factor(Kernel((x * y + fd.Constant(length**2) * fd.inner(fd.grad(x), fd.grad(y))) * dx)())
+            self.smoother, self.mass = (
+                LinearSolver(options, problem.held),
+                Kernel(fd.TestFunction(model.design_space) * dx)(),
+            )
+            self.smoother.factor(Kernel(helmholtz(model.design_space, length, dx))())
             self.start, self.bounds = 0 * self.start, (-20.0, 20.0)
 
     def design(self, x: np.ndarray) -> fd.Function:

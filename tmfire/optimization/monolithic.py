@@ -161,7 +161,14 @@ class _Flow:
             numbers |= {f"force_{j}": point.force for j, point in enumerate(system.points, 1)}
         design = store(fd.Function(model.design_space, name="design"), self.x.chi)
         states = [
-            State(model, design, design, store(fd.Function(model.space, name="displacement"), u), *point.level)
+            State(
+                model,
+                design,
+                design,
+                store(fd.Function(model.space, name="displacement"), u),
+                *point.level,
+                point.force,
+            )
             for u, point in zip(self.x.u, system.points, strict=True)
         ]
         return Update(design, states, numbers, memory=self._memory())

@@ -63,6 +63,9 @@ class Constraint:
     bound: Any
     sign: int
 
+    def __bool__(self) -> bool:  # Python would keep only the last link of a <= objective <= b
+        raise InputError("A constraint has one bound. List two: [objective >= a, objective <= b].")
+
 
 class Integral(Objective):
     """Your own term: `weight` × I, or `weight` × (I − `target`)² if there is a target.
@@ -79,6 +82,7 @@ class Integral(Objective):
         self,
         form: Callable[[State], ufl.Form],
         stroke: float | None = None,
+        *,
         load: float | None = None,
         target: Any = None,
         weight: Any = 1.0,
@@ -108,8 +112,8 @@ class Reaction(Integral):
     Without a target the term is `weight` × the force.
     """
 
-    def __init__(self, stroke: float, target: Any = None, weight: Any = 1.0, load: float | None = None) -> None:
-        super().__init__(State.reaction, stroke, load, target, weight)
+    def __init__(self, stroke: float, target: Any = None, weight: Any = 1.0, *, load: float | None = None) -> None:
+        super().__init__(State.reaction, stroke, load=load, target=target, weight=weight)
 
     def coefficients(self, model: Model) -> tuple[float, float | None]:
         weight, target = super().coefficients(model)
@@ -123,7 +127,7 @@ class TargetCurve(Objective):
     """
 
     def __init__(
-        self, strokes: Sequence[float], forces: Sequence[float], weight: Any = 1.0, load: float | None = None
+        self, strokes: Sequence[float], forces: Sequence[float], *, weight: Any = 1.0, load: float | None = None
     ) -> None:
         if len(strokes) != len(forces):
             raise InputError(f"A target curve needs a force for each stroke, not {len(forces)} for {len(strokes)}.")
@@ -132,14 +136,14 @@ class TargetCurve(Objective):
         norm = sum(f**2 for _, f in points)
         if not norm:
             raise InputError("A target curve needs a force that is not zero.")
-        terms = [Integral(State.reaction, s, load, f, weight) for s, f in points]
+        terms = [Integral(State.reaction, s, load=load, target=f, weight=weight) for s, f in points]
         super().__init__((Objective(terms) * (1 / norm)).terms)
 
 
 class Work(Objective):
     """`weight` × the work that the drive does from rest to `stroke`, by Gauss's rule on `points` control points."""
 
-    def __init__(self, stroke: float, weight: Any = 1.0, points: int = 3, load: float | None = None) -> None:
+    def __init__(self, stroke: float, *, weight: Any = 1.0, points: int = 3, load: float | None = None) -> None:
         half = number("stroke", stroke) / 2
         rule = zip(*np.polynomial.legendre.leggauss(count("points", points)), strict=True)
         super().__init__(
@@ -150,11 +154,11 @@ class Work(Objective):
 class Compliance(Integral):
     """`weight` × the end compliance: the model's forces, at the factor `load`, times the displacement."""
 
-    def __init__(self, load: float = 1.0, weight: Any = 1.0, stroke: float = 0.0) -> None:
+    def __init__(self, load: float = 1.0, *, weight: Any = 1.0, stroke: float = 0.0) -> None:
         super().__init__(
             lambda state: state.model.external_work(state.field, state.load_factor * state.displacement),
             stroke,
-            load,
+            load=load,
             weight=weight,
         )
 
@@ -170,6 +174,7 @@ class Displacement(Integral):
         port: Boundary,
         direction: Any,
         stroke: float = 0.0,
+        *,
         load: float | None = None,
         target: Any = None,
         weight: Any = 1.0,
@@ -179,7 +184,7 @@ class Displacement(Integral):
             d = vector("direction", direction, domain.dim)
             return domain.integral(dot(state.displacement, d) / sqrt(dot(d, d)) / fd.Constant(domain.area(port)), port)
 
-        super().__init__(form, stroke, load, target, weight)
+        super().__init__(form, stroke, load=load, target=target, weight=weight)
 
 
 class InterfaceWidth(Integral):

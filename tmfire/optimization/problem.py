@@ -35,7 +35,12 @@ class Problem:
     constraints
         More inequalities, such as ``Compliance() <= 2``. They need :class:`MMA`.
     solid, void
-        Shapes, or names of regions, in which the design is held.
+        Shapes, or names of regions, in which the design is held. Where they overlap it is solid.
+
+    Attributes
+    ----------
+    model
+        The :class:`Model`.
     """
 
     @no_annotations
@@ -60,7 +65,7 @@ class Problem:
         self.terms = [term for part in (objective, *(c.objective for c in self.constraints)) for term in part.terms]
         self.levels = sorted(
             {self.level(term) for term in self.terms if term.needs_state},
-            key=lambda level: (level.load, level.stroke < 0, abs(level.stroke)),
+            key=lambda level: (level.load < 0, abs(level.load), level.stroke < 0, abs(level.stroke)),
         )
         if not self.levels or not all(map(any, self.levels)):
             raise InputError(

@@ -24,7 +24,7 @@ class Update:
     states
         Its :class:`State` at each control point.
     numbers
-        Its row of the history.
+        Its row of the history, with the index under ``"update"``.
     """
 
     design: fd.Function
@@ -40,8 +40,8 @@ class Result:
 
     Attributes
     ----------
-    problem
-        What was solved.
+    problem, method
+        What was solved, and by which optimizer.
     design, states
         The last design, and its :class:`State` at each control point.
     history
@@ -51,6 +51,7 @@ class Result:
     """
 
     problem: Problem
+    method: Any
     design: fd.Function
     states: Sequence[State]
     history: Mapping[str, Any]

@@ -12,7 +12,8 @@ import pyadjoint
 from firedrake.petsc import PETSc
 from pyadjoint import Control, ReducedFunctional, Tape, no_annotations
 
-from ..analysis.assembly import store, vector
+from ..analysis.assembly import vector
+from ..analysis.newton import Newton
 from ..analysis.state import SolveError, State
 from ..analysis.taping import EquilibriumBlock, solve_at
 from ..options import SolverOptions
@@ -30,17 +31,17 @@ class Recording:
     """
 
     def __init__(self, problem: "Problem", design: fd.Function, options: SolverOptions, team: Team) -> None:
-        self.problem, self.team, self.tape = problem, team, Tape()
+        self.problem, self.team, self.tape, self._options = problem, team, Tape(), options
         with pyadjoint.stop_annotating():
             problem.model.check(design)
             self.design = design.copy(deepcopy=True)
         self._states: dict[int, State] = {}
         self._terms = [*problem.terms, problem.volume]
         self._integrals: dict[Integral, Any] = {}
-        self._together(lambda: self._record(options))
+        self._together(self._record)
 
-    def _record(self, options: SolverOptions) -> None:
-        problem, model = self.problem, self.problem.model
+    def _record(self) -> None:
+        problem, model, options = self.problem, self.problem.model, self._options
         with _taping(self.tape):
             self.control = Control(self.design, riesz_map="L2")
             self.field = model.field(self.design, options)
@@ -106,10 +107,8 @@ class Recording:
         """Copies of the states at the design evaluated last."""
         model, design, field = self.problem.model, _taped(self.design), _taped(self.field)
         displacements = self.team.each(lambda j: vector(_taped(self._states[j].displacement)))
-        return [
-            State(model, design, field, store(fd.Function(model.space, name="displacement"), u), *level)
-            for u, level in zip(displacements, self.problem.levels, strict=True)
-        ]
+        newton = Newton.of(model, field, self._options)
+        return [newton.state(design, field, *pair) for pair in zip(self.problem.levels, displacements, strict=True)]
 
     def _own(self, objective: Objective) -> list[Integral]:
         return [term for term in objective.terms if term in self._integrals]

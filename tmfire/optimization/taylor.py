@@ -24,7 +24,8 @@ def taylor_test(
     """Check the taped gradient and Hessian of `problem` at `design`.
 
     The objective is evaluated at `step`, and at a half and a quarter of it, along `direction`. The lowest order
-    between them is returned. If one falls short, try a smaller `step`: contact bends the objective sharply.
+    between them is returned, as ``gradient`` (2 if it is right) and ``hessian`` (3).
+    If one falls short, try a smaller `step`: contact bends the objective sharply.
     The default direction is smooth and the same on any number of ranks.
     """
     sizes = number("step", step, above=0) / 2.0 ** np.arange(3)

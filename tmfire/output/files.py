@@ -24,7 +24,7 @@ def write_atomically(comm: MPI.Comm, path: PathLike, write: Callable[[Path], Any
 
     def job() -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(f".partial-{path.name}")
+        partial = path.with_name(f".partial-{MPI.COMM_WORLD.rank}-{path.name}")  # members of an ensemble may all write
         try:
             write(partial)
             with open(partial, "rb") as file:
@@ -57,7 +57,7 @@ def output_folder(path: PathLike, *, overwrite: bool = False, comm: MPI.Comm = f
     return folder
 
 
-def write_csv(path: PathLike, table: Curve | Mapping[str, Any], comm: MPI.Comm = fd.COMM_WORLD) -> None:
+def write_csv(path: PathLike, table: Curve | Mapping[str, Any], *, comm: MPI.Comm = fd.COMM_WORLD) -> None:
     """Write a dict of columns; or a curve, as ``stroke, force``, with ``load`` if the model has forces."""
     if isinstance(table, Curve):
         loaded = bool(table and table[0].model.loads)

@@ -31,6 +31,7 @@ class Verification:
         The :class:`Curve` of the design in its third medium, and that of the body-fitted part.
     onset
         For each of the two, the stroke at which the curve's last tangent meets its first. NaN if it does not stiffen.
+        With no drive, the forces times the displacement stand for the stroke.
     stiffness
         For each of the two, the slope of that last tangent.
     peak_stress

@@ -4,6 +4,7 @@ With `path` it also saves the figure. Under MPI every rank must call; rank 0 wri
 """
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import firedrake as fd
@@ -16,13 +17,14 @@ from mpi4py import MPI
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from pyadjoint import no_annotations
 
-from ..analysis.state import Curve, State
-from ..geometry.contour import solid_surface
-from ..geometry.lattice import Lattice
-from ..mechanics.model import Model
-from ..optimization.records import Result
-from ..verification.comparison import Verification
-from .files import PathLike, write_atomically
+from .analysis.state import Curve, State
+from .errors import choice
+from .geometry.contour import solid_surface
+from .geometry.lattice import Lattice
+from .mechanics.model import Model
+from .optimization.records import Result
+from .output.files import PathLike, write_atomically
+from .verification.comparison import Verification
 
 __all__ = ["animation", "deformed", "design", "history", "load_curve", "verification"]
 
@@ -177,6 +179,7 @@ def _frame(ax: Any, x: np.ndarray) -> None:
 
 def _save(comm: MPI.Comm, figure: Any, path: PathLike | None, own: bool) -> None:
     if path is not None:
+        choice(f"The ending of {path}", Path(path).suffix.lower()[1:], figure.canvas.get_supported_filetypes())
         write_atomically(comm, path, lambda target: figure.savefig(target, dpi=130))
         if own:
             plt.close(figure)
