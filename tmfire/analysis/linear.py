@@ -11,8 +11,9 @@ from ..mechanics.constraints import Constraints
 from ..options import SolverOptions
 from .assembly import copy_into, peak, vector
 
-#: On one rank, up to so many nonzeros, PETSc's own LU factors as fast as MUMPS and solves several times faster.
-SMALL = 500_000
+#: On one rank, up to this sum of squared row lengths, PETSc's own LU factors as fast as MUMPS and solves several
+#: times faster. Longer rows make larger dense blocks, on which MUMPS wins.
+SMALL = 15e6
 # Its test for a zero pivot is absolute, and would take the void for one.
 _NATIVE = {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "nd", "pc_factor_zeropivot": 1e-300}
 
@@ -63,7 +64,7 @@ class LinearSolver:
 
     def _create(self, matrix: PETSc.Mat) -> None:
         parameters = self._options.complete
-        if not self._given and matrix.comm.size == 1 and matrix.getInfo()["nz_used"] <= SMALL:
+        if not self._given and matrix.comm.size == 1 and matrix.getInfo()["nz_used"] ** 2 <= SMALL * matrix.size[0]:
             parameters = {"ksp_type": "preonly", "pc_type": "lu", **_NATIVE}
         if self._near_nullspace is not None:
             matrix.setNearNullSpace(self._near_nullspace.nullspace())

@@ -185,7 +185,7 @@ def load_steps(
         model.check(design)
         design = design.copy(deepcopy=True)
         field = model.field(design, options)
-        path = Path(solver.of(model, field, options))
+        path, softness = Path(solver.of(model, field, options)), model.softness(field)
     states: list[State] = []
 
     def state(iterations: int) -> State:
@@ -193,7 +193,7 @@ def load_steps(
 
     for level in levels:
         with stop_annotating():
-            path.newton.set_field(field)  # the consumer may have solved for another design meanwhile
+            path.newton.set_field(field, softness)  # the consumer may have solved for another design meanwhile
             before = path.newton.iterations
             try:
                 path.advance(level)
