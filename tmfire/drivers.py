@@ -184,7 +184,8 @@ def refine(result: Result, method: Monolithic | MMA | None = None, **settings: A
     :func:`optimize`. The fine model is ``problem.model`` of the new result. Your own terms must take mesh and measure
     from the state that they are given.
     """
-    return optimize(*refined(result.problem, result.design), method or result.method, **settings)
+    options = SolverOptions.of(settings.get("solver_parameters"), settings.get("options_prefix"))
+    return optimize(*refined(result.problem, result.design, options), method or result.method, **settings)
 
 
 def verify(

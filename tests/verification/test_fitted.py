@@ -78,3 +78,13 @@ def test_refinement_keeps_the_contour_and_halves_the_width():
     layout = tm.transfer(tm.layout(coarse.problem.model, tm.Box(x=(0, 0.3))), fine.problem.model)
     assert fd.assemble(fine.problem.model.density(layout) * fine.problem.model.dx) == pytest.approx(0.3 * 0.6)
     assert tm.refine(coarse, updates=4, progress=False).history["objective"][-1] < fine.history["objective"][0]
+
+
+def test_refinement_draws_held_regions_anew():
+    problem, _ = small_problem()
+    held = tm.Problem(problem.model, problem.objective, 0.9, void=tm.Box(x=(0.29, 2), y=(0.19, 0.41)))
+    start = tm.design(held.model, 0.8, solid=tm.Box(x=(0.5, 0.7), y=(0.25, 0.35)))  # not uniform, but where it is held
+    fine = tm.refine(optimize(held, start, updates=0), updates=0, progress=False)
+    chi = fine.design.dat.data_ro
+    assert chi[fine.problem.held] == pytest.approx(np.log(1e-5), rel=1e-5)
+    assert chi[~fine.problem.held] == pytest.approx(2 * np.log(0.8 / 0.2), rel=0.02)  # level up to the very edge

@@ -8,16 +8,19 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
 
+from ..analysis.assembly import Kernel, store, vector
+from ..analysis.linear import LinearSolver
 from ..errors import InputError
 from ..geometry.domain import Domain
 from ..mechanics.designs import transfer
-from ..mechanics.interpolation import Density
+from ..mechanics.interpolation import Density, helmholtz
+from ..options import SolverOptions
 from .objectives import Constraint, InterfaceWidth, Objective
 from .problem import Problem
 
 
 @no_annotations
-def refined(problem: Problem, design: fd.Function) -> tuple[Problem, fd.Function]:
+def refined(problem: Problem, design: fd.Function, options: SolverOptions) -> tuple[Problem, fd.Function]:
     """The problem with interfaces half as wide and its schedules at their end, and the design sharpened to match."""
     problem.set_update(None)
     coarse, interpolation = problem.model, problem.model.interpolation
@@ -44,12 +47,27 @@ def refined(problem: Problem, design: fd.Function) -> tuple[Problem, fd.Function
         void=problem.void,
     )
     fine.end_schedules()
-    start = transfer(design, model)
-    if not isinstance(interpolation, Density):
-        # The same contour at twice the slope. Far from it χ stays, or the void would be too soft to feel a change.
-        chi = start.dat.data
-        chi += np.clip(chi, -4, 4)
+    if isinstance(interpolation, Density):
+        return fine, transfer(design, model)
+    start = transfer(_without_held(problem, design, options), model)
+    # The same contour at twice the slope. Far from it χ stays, or the void would be too soft to feel a change.
+    chi = start.dat.data
+    chi += np.clip(chi, -4, 4)
     return fine, start
+
+
+def _without_held(problem: Problem, design: fd.Function, options: SolverOptions) -> fd.Function:
+    """The design, continued smoothly into the held regions, which the fine problem draws anew.
+
+    Their old edges are steep and a coarse cell wide, of which the width penalty would spare only half.
+    """
+    model = problem.model
+    if not model.domain.comm.allreduce(int(problem.held.sum())):
+        return design
+    smoother, chi = Kernel(helmholtz(model.design_space, model.domain.size, model.design_dx))(), vector(design)
+    solver = LinearSolver(options, ~problem.held)
+    solver.factor(smoother)
+    return store(fd.Function(model.design_space), chi - solver.solve(smoother * chi))
 
 
 def _narrower(objective: Objective) -> Objective:
