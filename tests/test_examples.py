@@ -1,22 +1,57 @@
-"""The two main examples, end to end at a small size."""
+"""Every script of the README and the tutorials, end to end at a small size."""
 
+import re
+import runpy
 import sys
+from pathlib import Path
 
-import c_shape
-import coupling
 import numpy as np
 import pytest
+import trimesh
+
+ROOT = Path(__file__).parents[1]
 
 
-def run(monkeypatch, example, folder, flags):
-    monkeypatch.setattr(sys, "argv", ["example", "--output", str(folder), *flags.split()])
-    example.main()
-    return np.genfromtxt(folder / "curve.csv", delimiter=",", names=True)
+@pytest.fixture
+def run(monkeypatch, tmp_path):
+    def run(example, flags=""):
+        monkeypatch.setattr(sys, "argv", [example, "--output", str(tmp_path), *flags.split()])
+        return runpy.run_path(str(ROOT / "examples" / f"{example}.py"), run_name="__main__")
+
+    return run
 
 
-def test_coupling(monkeypatch, tmp_path):
-    curve = run(monkeypatch, coupling, tmp_path, "--cells 20 --updates 3")
-    history = np.genfromtxt(tmp_path / "history.csv", delimiter=",", names=True)
+@pytest.fixture
+def table(tmp_path):
+    return lambda name: np.genfromtxt(tmp_path / f"{name}.csv", delimiter=",", names=True)
+
+
+@pytest.fixture
+def run_page(monkeypatch, tmp_path):
+    def run_page(page):
+        (script,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+        monkeypatch.chdir(tmp_path)
+        exec(re.sub(r"updates=\d+", "updates=2", script), names := {})
+        return names
+
+    return run_page
+
+
+def test_the_readme(run_page, tmp_path):
+    objective = run_page("README.md")["result"].history["objective"]
+    assert objective[2] < objective[0]
+    assert (tmp_path / "out/hook/curve.png").exists()
+
+
+def test_the_first_result(run_page, tmp_path):
+    force = run_page("docs/install.md")["curve"].force
+    assert force[-1] - force[-2] > 1.5 * force[0]  # two jaws bend where one did
+    assert (tmp_path / "clip.png").exists()
+
+
+def test_coupling(run, table, tmp_path):
+    run("coupling", "--cells 20 --updates 3")
+    curve, history = table("curve"), table("history")
     assert history["update"].tolist() == [0, 1, 2, 3]
     assert curve["stroke"][[7, 11]] == pytest.approx([5.2, 7.8])
     q1, q2 = curve["force"][[7, 11]] / 10.4
@@ -26,8 +61,54 @@ def test_coupling(monkeypatch, tmp_path):
     }
 
 
-def test_c_shape(monkeypatch, tmp_path):
-    curve = run(monkeypatch, c_shape, tmp_path, "--case square-void --paper")
+def test_coupling_from_design_to_part(run, table, tmp_path):
+    run("coupling", "--cells 20 --updates 25 --levels 2 --fine-updates 1 --verify")
+    coarse, fine = table("level-1/history"), table("history")
+    assert fine["volume_fraction"][0] == pytest.approx(coarse["volume_fraction"][-1], rel=0.15)
+    verified = table("verified")
+    assert verified.dtype.names == ("stroke", "force")
+    assert verified["stroke"][-1] == pytest.approx(7.8)
+    assert trimesh.load(tmp_path / "part.stl").is_watertight
+    assert {"verified.png", "part.svg", "part.dxf"} <= {f.name for f in tmp_path.iterdir()}
+
+
+def test_c_shape(run, table, tmp_path):
+    run("c_shape", "--case square-void --paper")
+    curve = table("curve")
     assert curve["stroke"] == pytest.approx(np.linspace(0.03, 0.6, 20))
     assert curve["force"][-1] == pytest.approx(3.692604241e-4, rel=1e-5)  # GetFEM
     assert (tmp_path / "animation.gif").read_bytes().startswith(b"GIF")
+
+
+def test_snap_through(run, table):
+    run("snap_through")
+    slopes = np.sign(np.diff(table("curve")["force"]))
+    assert slopes[np.diff(slopes, prepend=0) != 0].tolist() == [1, -1, 1]
+
+
+def test_contact_3d(run, table):
+    run("contact_3d", "--refine 1")
+    force = table("curve")["force"]
+    assert force[-1] - force[-2] > 1.5 * force[0]  # two like beams bend where one did
+
+
+@pytest.mark.parametrize(("example", "flags"), [("bracket", "--refine 1"), ("mechanism", "--refine 1"), ("bumper", "")])
+def test_a_design_improves(run, table, example, flags):
+    run(example, f"{flags} --updates 3")
+    objective = table("history")["objective"]
+    assert len(objective) == 4
+    assert objective[-1] < objective[0]
+
+
+def test_own_objective(run, capfd):
+    names = run("own_objective", "--refine 1 --updates 2")
+    gradient, hessian = map(float, re.search(r"gradient=(.*), hessian=(.*)\)", capfd.readouterr().out).groups())
+    assert (gradient, hessian) == pytest.approx((2, 3), abs=0.1)
+    assert names["functional"].derivative().dat.data_ro[0] < 0  # a stiffer material sags less
+
+
+def test_bracket_3d(run, table, tmp_path):
+    run("bracket_3d", "--updates 1 --fine-updates 0")
+    volume = table("coarse/history")["volume_fraction"]
+    assert volume[1] < volume[0]  # the start has too much
+    assert trimesh.load(tmp_path / "part.stl").is_watertight
