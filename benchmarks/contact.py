@@ -1,12 +1,10 @@
 """The half-height C with tmfire's defaults against GetFEM's Lagrange-multiplier contact: accuracy and time."""
 
 import argparse
-import io
 import sys
 import time
 from pathlib import Path
 
-import numpy as np
 from peers import getfem
 
 import tmfire as tm
@@ -31,7 +29,7 @@ tm.sweep(*c_shape(), stroke=0.01, steps=1, progress=False)  # compile first
 print("beam  height  K      G      worst %  last %  iterations  corrections  seconds  GetFEM  ratio")
 for beam, height, bulk, shear in (CASES[row] for row in rows):
     peer = getfem("cshape", "--beam", beam, "--height", height, "--bulk", bulk, "--shear", shear)
-    exact = np.loadtxt(io.StringIO(peer.output), delimiter=",", skiprows=1)[:, 1]
+    exact = peer.table["force"]
     began = time.perf_counter()
     model, design = c_shape(beam=beam, height=height, bulk=bulk, shear=shear)
     curve = tm.sweep(model, design, stroke=height, progress=False)

@@ -1,0 +1,69 @@
+"""The whole coupling example, cached and not; and how time and memory follow the ranks and the cells."""
+
+import argparse
+import os
+import re
+import shutil
+import sys
+import tempfile
+
+import numpy as np
+from peers import ROOT, measure, tmfire
+
+#: Where the samples of Linux's perf fall, by library. The first match counts.
+PLACES = {
+    "PETSc, MUMPS and BLAS": "libpetsc|mumps|blas|pord",
+    "compiled kernels and libm": r"^[0-9a-f]{30}\.so|libm\.|libmvec",
+    "libc and the operating system": r"libc\.|kernel",
+    "Python and all else": "",
+}
+
+
+def timed(cells, *flags, ranks=1):
+    """The seconds for each of five updates, without the start; and the run."""
+    run = tmfire("benchmarks/timed_coupling.py", "--cells", cells, "--updates", 5, *flags, ranks=ranks)
+    return np.ptp(run.table["seconds"]) / 5, run
+
+
+def example():
+    with tempfile.TemporaryDirectory() as folder:
+        caches = {name: f"{folder}/{name}" for name in ("FIREDRAKE_TSFC_KERNEL_CACHE_DIR", "PYOP2_CACHE_DIR")}
+        perf = ["perf", "record", "-q", "-F", 99, "-o", f"{folder}/samples"] if shutil.which("perf") else []
+        first, cached = (
+            measure(
+                [*perf, sys.executable, ROOT / "examples/coupling.py", "--output", f"{folder}/{name}"],
+                os.environ | caches,
+            )
+            for name in ("first", "cached")
+        )
+        print(f"examples/coupling.py: {cached.seconds:.0f} s and {cached.megabytes:.0f} MB with cached kernels")
+        print(f"Its first run: {first.seconds - cached.seconds:.0f} s more, and {first.megabytes:.0f} MB")
+        if perf:
+            report = measure(["perf", "report", "-q", "--stdio", "--sort", "dso", "-i", f"{folder}/samples"]).output
+            shares = dict.fromkeys(PLACES, 0.0)
+            for share, library in re.findall(r"([\d.]+)%\s+(\S+)", report):
+                shares[next(place for place, pattern in PLACES.items() if re.search(pattern, library))] += float(share)
+            print(*(f"{share:.0f} % in {place}" for place, share in shares.items()), sep="\n")
+
+
+def ranks():
+    one, alone = timed(120)
+    print(f"120×60 on one rank: {one:.2f} s for each update")
+    for name, flags in ("the mesh", []), ("the control points", ["--ensemble"]):
+        two, run = timed(120, *flags, ranks=2)
+        apart = np.abs(run.table["objective"] / alone.table["objective"] - 1).max()
+        print(f"Two ranks that share {name}: {two:.2f} s, {one / two:.2f} times as fast; objectives {apart:.0e} apart")
+
+
+def cells():
+    (small, a), (large, b) = timed(60), timed(190)
+    print(f"60×30: {small:.2f} s for each update, {a.megabytes:.0f} MB")
+    print(f"190×95: {large:.2f} s, {b.megabytes:.0f} MB: {large / small:.1f} and {b.megabytes / a.megabytes:.1f} times")
+
+
+PARTS = {part.__name__: part for part in (example, ranks, cells)}
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--only", choices=PARTS)
+only = parser.parse_args().only
+for part in [PARTS[only]] if only else PARTS.values():
+    part()
