@@ -19,7 +19,7 @@ with tempfile.TemporaryDirectory() as folder:
     first = tmfire("benchmarks/timed_coupling.py", *common, "--updates", 1, "--save-start", start)  # it compiles
     dt = first.table["time_step"][0]
     peer = getfem("coupling", start, "--updates", args.updates, "--dt", dt, "--first-weight", FIRST_WEIGHT)
-    own = tmfire("benchmarks/timed_coupling.py", *common, "--updates", args.updates + 15)
+    own = tmfire("benchmarks/timed_coupling.py", *common, "--updates", 2 * args.updates)
 
 
 def reaches(run, objective):

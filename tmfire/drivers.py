@@ -56,7 +56,7 @@ def sweep(
     progress
         Show a progress bar.
     solver_parameters, options_prefix
-        PETSc options for the linear solves. They override those of an LU factorization by MUMPS, one by one.
+        PETSc options for the linear solves. If given, they override those of an LU factorization by MUMPS, one by one.
 
     Raises
     ------

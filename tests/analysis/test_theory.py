@@ -183,8 +183,17 @@ def test_a_mean_drive_acts_as_a_uniform_traction():
     assert mean_displacement(pushed, "tip", 1) == pytest.approx(-0.1, rel=1e-7)
 
 
-@pytest.mark.parametrize("dim", [2, 3])
-def test_linear_simplices_make_contact(dim):
+def test_patch_with_the_solver_of_large_meshes(monkeypatch):
+    monkeypatch.setattr("tmfire.analysis.newton.LARGE", 0)
+    model, exact = driven_all_round(3, "P1", np.diag([0.2, -0.3, 0.15]))
+    assert fd.errornorm(exact, tm.solve(model, tm.layout(model), stroke=1).displacement) < 1e-9
+    assert [newton.linear._ksp.type for newton in model.cache.values()] == ["gmres"]
+
+
+@pytest.mark.parametrize(("dim", "as_if_large"), [(2, False), (3, False), (3, True)])
+def test_linear_simplices_make_contact(dim, as_if_large, monkeypatch):
+    if as_if_large:  # incomplete factors are unstable here, and LU must take over
+        monkeypatch.setattr("tmfire.analysis.newton.LARGE", 0)
     make = tm.rectangle if dim == 2 else tm.cuboid
     places = {"upper": tm.Box(x=(0.9, 1), y=0.5), "lower": tm.Box(x=(0.9, 1), y=0)}
     domain = make((1.2, 0.5, 0.1)[:dim], (24, 10, 1)[:dim], places, simplices=True)

@@ -16,6 +16,9 @@ from .assembly import copy_into, peak, vector
 SMALL = 15e6
 # Its test for a zero pivot is absolute, and would take the void for one.
 _NATIVE = {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "nd", "pc_factor_zeropivot": 1e-300}
+#: In 3D, from so many unknowns on, iterating beats a factorization that serves a single Newton step.
+LARGE = 20_000
+_ITERATIVE = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_max_it": 400, "ksp_rtol": 1e-4, "pc_type": "bjacobi"}
 
 
 class Breakdown(ArithmeticError):
@@ -23,7 +26,11 @@ class Breakdown(ArithmeticError):
 
 
 class LinearSolver:
-    """Solves with a matrix whose `held` unknowns are zero and whose solutions every one of `means` maps to zero."""
+    """Solves with a matrix whose `held` unknowns are zero and whose solutions every one of `means` maps to zero.
+
+    If `inexact`, it first tries GMRES with incomplete factors. LU takes over where that fails, and for good at the
+    third failure.
+    """
 
     def __init__(
         self,
@@ -31,7 +38,9 @@ class LinearSolver:
         held: np.ndarray,
         means: Sequence[PETSc.Vec] = (),
         near_nullspace: fd.VectorSpaceBasis | None = None,
+        inexact: bool = False,
     ) -> None:
+        self._tries, self._iterating = 3 if inexact and not options.given else 0, False
         self._options, self._given, self._near_nullspace = options, options.given, near_nullspace
         self._held = np.flatnonzero(held).astype(PETSc.IntType)
         self._means = [self.restrict(mean) for mean in means]
@@ -40,9 +49,9 @@ class LinearSolver:
         self._borders: dict[bool, tuple[list[PETSc.Vec], np.ndarray]] = {}
 
     @classmethod
-    def on(cls, constraints: Constraints, options: SolverOptions) -> "LinearSolver":
+    def on(cls, constraints: Constraints, options: SolverOptions, inexact: bool = False) -> "LinearSolver":
         means = [vector(mean) for mean in constraints.means]
-        return cls(options, constraints.held, means, constraints.rigid_motions if options.given else None)
+        return cls(options, constraints.held, means, constraints.rigid_motions if options.given else None, inexact)
 
     def restrict(self, x: PETSc.Vec) -> PETSc.Vec:
         x = x.copy()
@@ -57,14 +66,16 @@ class LinearSolver:
         self._matrix = copy_into(self._matrix, matrix)
         self._matrix.zeroRowsColumns(self._held + matrix.owner_range[0], diag=1)
         self._borders.clear()
-        if self._ksp is None:
-            self._create(self._matrix)
+        if self._ksp is None or (self._tries and not self._iterating):
+            self._create(self._matrix, self._tries > 0)
         else:
             self._ksp.setUp()
 
-    def _create(self, matrix: PETSc.Mat) -> None:
-        parameters = self._options.complete
-        if not self._given and matrix.comm.size == 1 and matrix.getInfo()["nz_used"] ** 2 <= SMALL * matrix.size[0]:
+    def _create(self, matrix: PETSc.Mat, iterating: bool) -> None:
+        parameters, self._iterating = self._options.complete, iterating
+        if iterating:
+            parameters = _ITERATIVE
+        elif not self._given and matrix.comm.size == 1 and matrix.getInfo()["nz_used"] ** 2 <= SMALL * matrix.size[0]:
             parameters = {"ksp_type": "preonly", "pc_type": "lu", **_NATIVE}
         if self._near_nullspace is not None:
             matrix.setNearNullSpace(self._near_nullspace.nullspace())
@@ -90,7 +101,13 @@ class LinearSolver:
         assert self._ksp is not None
         x = b.duplicate()
         (self._ksp.solveTranspose if transpose else self._ksp.solve)(b, x)
-        if self._ksp.getConvergedReason() < 0 or not np.isfinite(peak(x)):
+        failed = self._ksp.getConvergedReason() < 0 or not np.isfinite(peak(x))
+        # GMRES judges by the preconditioned residual. That sees the void, but misleads if the factors are unstable.
+        if self._iterating and (failed or (self._matrix * x - b).norm() > 1e-2 * b.norm()):
+            self._tries -= 1
+            self._create(self._matrix, False)
+            return self._solve(b, transpose)
+        if failed:
             self._ksp = None  # MUMPS does not recover from a failed factorization
             raise Breakdown("the linear solve failed")
         return x

@@ -19,7 +19,7 @@ from ..mechanics.model import Model
 from ..options import SolverOptions
 from ..parallel import largest
 from .assembly import Kernel, add_into, peak, store, vector
-from .linear import Breakdown, LinearSolver
+from .linear import LARGE, Breakdown, LinearSolver
 from .overlap import Overlap, find_overlap
 from .state import State
 
@@ -98,7 +98,7 @@ class Newton:
             fd.Constant(model.shear) * (stiffness + self.softness.regularization) * inner(grad(du), grad(v)) * model.dx
         )
         self.volume_ratio = VolumeRatio(model)
-        self.linear = LinearSolver.on(model.constraints, options)
+        self.linear = LinearSolver.on(model.constraints, options, model.domain.dim == 3 and model.space.dim() >= LARGE)
         self.lift = vector(model.constraints.lift)
         self.iterations = self.corrections = 0  # steps with a new tangent, and with the last one's factors
 

@@ -53,7 +53,7 @@ def solve(
     start
         A state of the same design to go on from, in place of rest.
     solver_parameters, options_prefix
-        PETSc options for the linear solves. They override those of an LU factorization by MUMPS, one by one.
+        PETSc options for the linear solves. If given, they override those of an LU factorization by MUMPS, one by one.
 
     Raises
     ------
