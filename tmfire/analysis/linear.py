@@ -18,6 +18,7 @@ SMALL = 15e6
 _NATIVE = {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "nd", "pc_factor_zeropivot": 1e-300}
 #: In 3D, from so many unknowns on, iterating beats a factorization that serves a single Newton step.
 LARGE = 20_000
+TRIES = 3
 _ITERATIVE = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_max_it": 400, "ksp_rtol": 1e-4, "pc_type": "bjacobi"}
 
 
@@ -28,8 +29,8 @@ class Breakdown(ArithmeticError):
 class LinearSolver:
     """Solves with a matrix whose `held` unknowns are zero and whose solutions every one of `means` maps to zero.
 
-    If `inexact`, it first tries GMRES with incomplete factors. LU takes over where that fails, and for good at the
-    third failure.
+    If `inexact`, it first tries GMRES with incomplete factors. LU takes over where that fails, and for good after
+    `TRIES` failures in a row.
     """
 
     def __init__(
@@ -40,7 +41,7 @@ class LinearSolver:
         near_nullspace: fd.VectorSpaceBasis | None = None,
         inexact: bool = False,
     ) -> None:
-        self._tries, self._iterating = 3 if inexact and not options.given else 0, False
+        self._tries, self._iterating = TRIES if inexact and not options.given else 0, False
         self._options, self._given, self._near_nullspace = options, options.given, near_nullspace
         self._held = np.flatnonzero(held).astype(PETSc.IntType)
         self._means = [self.restrict(mean) for mean in means]
@@ -67,7 +68,7 @@ class LinearSolver:
         self._matrix.zeroRowsColumns(self._held + matrix.owner_range[0], diag=1)
         self._borders.clear()
         if self._ksp is None or (self._tries and not self._iterating):
-            self._create(self._matrix, self._tries > 0)
+            self._create(self._matrix, iterating=self._tries > 0)
         else:
             self._ksp.setUp()
 
@@ -102,11 +103,13 @@ class LinearSolver:
         x = b.duplicate()
         (self._ksp.solveTranspose if transpose else self._ksp.solve)(b, x)
         failed = self._ksp.getConvergedReason() < 0 or not np.isfinite(peak(x))
-        # GMRES judges by the preconditioned residual. That sees the void, but misleads if the factors are unstable.
-        if self._iterating and (failed or (self._matrix * x - b).norm() > 1e-2 * b.norm()):
-            self._tries -= 1
-            self._create(self._matrix, False)
-            return self._solve(b, transpose)
+        if self._iterating:
+            # GMRES judges by the preconditioned residual. That sees the void, but misleads if the factors are unstable.
+            if failed or (self._matrix * x - b).norm() > 0.1 * b.norm():
+                self._tries -= 1
+                self._create(self._matrix, iterating=False)
+                return self._solve(b, transpose)
+            self._tries = TRIES
         if failed:
             self._ksp = None  # MUMPS does not recover from a failed factorization
             raise Breakdown("the linear solve failed")
