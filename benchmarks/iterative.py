@@ -7,7 +7,7 @@ import firedrake as fd
 
 import tmfire as tm
 
-MULTIGRID = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_max_it": 400, "ksp_rtol": 1e-4, "pc_type": "gamg"}
+MULTIGRID = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_max_it": 400, "ksp_rtol": 1e-6, "pc_type": "gamg"}
 SOLVERS = {"default": None, "multigrid": MULTIGRID, "LU": {"pc_type": "lu"}}
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -19,7 +19,7 @@ _NATIVE = {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": 
 #: In 3D, from so many unknowns on, iterating beats a factorization that serves a single Newton step.
 LARGE = 20_000
 TRIES = 3
-_ITERATIVE = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_max_it": 400, "ksp_rtol": 1e-4, "pc_type": "bjacobi"}
+_ITERATIVE = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_max_it": 400, "ksp_rtol": 1e-6, "pc_type": "bjacobi"}
 
 
 class Breakdown(ArithmeticError):
