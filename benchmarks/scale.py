@@ -56,7 +56,7 @@ def ranks():
 
 
 def cells():
-    (small, a), (large, b) = timed(60), timed(190)
+    (small, a), (large, b) = (timed(n, "--floor", 0.1) for n in (60, 190))  # the finer mesh needs a floor
     print(f"60×30: {small:.2f} s for each update, {a.megabytes:.0f} MB")
     print(f"190×95: {large:.2f} s, {b.megabytes:.0f} MB: {large / small:.1f} and {b.megabytes / a.megabytes:.1f} times")
 

@@ -54,8 +54,9 @@ def coupling_model(cells, medium=None, comm=fd.COMM_WORLD):
         tm.NeoHookean(bulk=5 / 3, shear=5 / 14),
         supports=[tm.Fixed("wall"), tm.Fixed("slider", "y")],
         drive=tm.Drive("slider", "x", mode="rigid"),
-        # The paper's medium, with a stiffer void and a faster Newton method.
-        medium=medium or tm.ThirdMedium.paper(contrast=1e-6, newton="mixed"),
+        # The paper's medium, with a stiffer void and a faster Newton method. On a very fine mesh, stretched void
+        # turns unstable unless some of its regularization remains.
+        medium=medium or tm.ThirdMedium.paper(contrast=1e-6, newton="mixed", floor=0.1 if cells > 120 else 0),
     )
 
 
