@@ -198,7 +198,9 @@ class PlainNewton(Newton):
     def solve(self, guess: Iterate, level: Level, tolerance: float = TOLERANCE, viscosity: float = 0.0) -> Iterate:
         now, stroke = self.at(level, guess.u), level.stroke - guess.level.stroke
         damping = viscosity * self._damping() if viscosity else None
-        for _ in range(ITERATION_LIMIT):
+        # A long step that converges slowly is wandering, and rounding decides which of the void's equilibria it ends
+        # in. Cutting it sooner keeps the result repeatable.
+        for _ in range(20 if abs(stroke) > 0.01 * self.model.domain.size else ITERATION_LIMIT):
             self.set_state(level, now.u)
             du, length = self._step(stroke, damping, now.u - guess.u), 1.0
             while largest(self.comm, 0.1 * now.theta - (trial := self.at(level, now.u + length * du)).theta) >= 0:
