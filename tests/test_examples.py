@@ -92,7 +92,15 @@ def test_contact_3d(run, table):
     assert force[-1] - force[-2] > 1.5 * force[0]  # two like beams bend where one did
 
 
-@pytest.mark.parametrize(("example", "flags"), [("bracket", "--refine 1"), ("mechanism", "--refine 1"), ("bumper", "")])
+def test_the_bracket_sheds_material_and_then_improves(run, table):
+    run("bracket", "--refine 1 --updates 10")
+    history = table("history")
+    within = history["volume_fraction"] < 1.001 * 0.4 * 60 / 66
+    assert within[-1] and not within[0]
+    assert history["objective"][-1] < history["objective"][within][0]
+
+
+@pytest.mark.parametrize(("example", "flags"), [("mechanism", "--refine 1"), ("bumper", "")])
 def test_a_design_improves(run, table, example, flags):
     run(example, f"{flags} --updates 3")
     objective = table("history")["objective"]
