@@ -111,7 +111,10 @@ def main():
             result = tm.optimize(problem, start, method, updates=updates, output=output, **settings)
             tm.plot.design(model, start, path=output / "start.png")
         else:
-            result = tm.refine(result, method, updates=args.fine_updates, output=output, **settings)
+            narrowing = 3 if level == 2 else 2  # down to interfaces about one and a half cells wide
+            result = tm.refine(
+                result, method, narrowing=narrowing, updates=args.fine_updates, output=output, **settings
+            )
         evaluate(result, variant, output, args.verify)
 
 
@@ -147,7 +150,7 @@ def arguments():
     parser.add_argument("--stripe", type=float, nargs="+", metavar="X Y", help="the points of another start")
     parser.add_argument("--stripe-width", type=float, default=4.4, metavar="W")
     parser.add_argument("--levels", type=int, default=1, metavar="N", help="meshes, each twice as fine as the last")
-    parser.add_argument("--fine-updates", type=int, default=30, metavar="N", help="at most, on each finer mesh")
+    parser.add_argument("--fine-updates", type=int, default=20, metavar="N", help="at most, on each finer mesh")
     parser.add_argument("--verify", action="store_true", help="export the part and solve it with true contact")
     parser.add_argument("--output", metavar="DIR", help="default: out/coupling-VARIANT")
     parser.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR")

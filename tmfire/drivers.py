@@ -15,7 +15,7 @@ from pyadjoint import no_annotations
 from . import plot
 from .analysis.state import Curve, SolveError, State
 from .analysis.stepping import load_path, load_steps
-from .errors import InputError, count, point
+from .errors import InputError, count, number, point
 from .mechanics.model import Model
 from .memory import check_memory
 from .optimization.fingerprint import fingerprint
@@ -177,15 +177,18 @@ def optimize(
         problem.set_update(None)
 
 
-def refine(result: Result, method: Monolithic | MMA | None = None, **settings: Any) -> Result:
-    """Go on with an optimization on a mesh twice as fine, with interfaces half as wide.
+def refine(
+    result: Result, method: Monolithic | MMA | None = None, *, narrowing: float = 2.0, **settings: Any
+) -> Result:
+    """Go on with an optimization on a mesh twice as fine, with interface widths divided by `narrowing`.
 
     Schedules stay at their last values. `method` is by default the result's, and `settings` are those of
     :func:`optimize`. The fine model is ``problem.model`` of the new result. Your own terms must take mesh and measure
     from the state that they are given.
     """
     options = SolverOptions.of(settings.get("solver_parameters"), settings.get("options_prefix"))
-    return optimize(*refined(result.problem, result.design, options), method or result.method, **settings)
+    problem, start = refined(result.problem, result.design, number("narrowing", narrowing, least=1), options)
+    return optimize(problem, start, method or result.method, **settings)
 
 
 def verify(

@@ -80,6 +80,17 @@ def test_refinement_keeps_the_contour_and_halves_the_width():
     assert tm.refine(coarse, updates=4, progress=False).history["objective"][-1] < fine.history["objective"][0]
 
 
+def test_refinement_narrows_by_any_factor():
+    coarse = optimize(*small_problem(), updates=0)
+    fine = tm.refine(coarse, narrowing=1.5, updates=0, progress=False)
+    assert float(fine.problem.widths[0]) == pytest.approx(0.1 / 1.5)
+    chi, steeper = coarse.design.dat.data_ro, tm.transfer(fine.design, coarse.problem.model).dat.data_ro
+    assert steeper[np.abs(chi) < 4] == pytest.approx(1.5 * chi[np.abs(chi) < 4])
+    for narrowing, cause in (0.5, "narrowing"), (100, "narrower than the mesh"):
+        with pytest.raises(tm.InputError, match=cause):
+            tm.refine(coarse, narrowing=narrowing)
+
+
 def test_refinement_draws_held_regions_anew():
     problem, _ = small_problem()
     held = tm.Problem(problem.model, problem.objective, 0.9, void=tm.Box(x=(0.29, 2), y=(0.19, 0.41)))

@@ -20,8 +20,10 @@ from .problem import Problem
 
 
 @no_annotations
-def refined(problem: Problem, design: fd.Function, options: SolverOptions) -> tuple[Problem, fd.Function]:
-    """The problem with interfaces half as wide and its schedules at their end, and the design sharpened to match."""
+def refined(
+    problem: Problem, design: fd.Function, narrowing: float, options: SolverOptions
+) -> tuple[Problem, fd.Function]:
+    """The problem with narrower interfaces and its schedules at their end, and the design sharpened to match."""
     problem.set_update(None)
     coarse, interpolation = problem.model, problem.model.interpolation
     coarse.check(design)
@@ -35,12 +37,12 @@ def refined(problem: Problem, design: fd.Function, options: SolverOptions) -> tu
         )
     if isinstance(interpolation, Density):
         interpolation = copy.copy(interpolation)
-        interpolation.radius /= 2
+        interpolation.radius /= narrowing
     model = coarse.on(domain, interpolation=interpolation)
-    constraints = [Constraint(_narrower(c.objective), c.bound, c.sign) for c in problem.constraints]
+    constraints = [Constraint(_narrower(c.objective, narrowing), c.bound, c.sign) for c in problem.constraints]
     fine = Problem(
         model,
-        _narrower(problem.objective),
+        _narrower(problem.objective, narrowing),
         problem.volume_fraction,
         constraints=constraints,
         solid=problem.solid,
@@ -50,9 +52,9 @@ def refined(problem: Problem, design: fd.Function, options: SolverOptions) -> tu
     if isinstance(interpolation, Density):
         return fine, transfer(design, model)
     start = transfer(_without_held(problem, design, options), model)
-    # The same contour at twice the slope. Far from it χ stays, or the void would be too soft to feel a change.
+    # The same contour at a steeper slope. Far from it χ stays, or the void would be too soft to feel a change.
     chi = start.dat.data
-    chi += np.clip(chi, -4, 4)
+    chi += (narrowing - 1) * np.clip(chi, -4, 4)
     return fine, start
 
 
@@ -70,9 +72,9 @@ def _without_held(problem: Problem, design: fd.Function, options: SolverOptions)
     return store(fd.Function(model.design_space), chi - solver.solve(smoother * chi))
 
 
-def _narrower(objective: Objective) -> Objective:
+def _narrower(objective: Objective, narrowing: float) -> Objective:
     terms: list[Any] = [copy.copy(term) if isinstance(term, InterfaceWidth) else term for term in objective.terms]
     for term in terms:
         if isinstance(term, InterfaceWidth):
-            term.width = fd.Constant(float(term.width) / 2)
+            term.width = fd.Constant(float(term.width) / narrowing)
     return Objective(terms)
