@@ -35,7 +35,8 @@ class Verification:
     stiffness
         For each of the two, the slope of that last tangent.
     peak_stress
-        The largest von Mises stress in the fitted part, averaged over a cell, at any step.
+        The largest von Mises stress in the fitted part, averaged over a cell, at any step. At a narrow contact it
+        depends on the mesh.
     """
 
     graded: Curve
