@@ -26,8 +26,9 @@ def _frame(z: np.ndarray, s: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray,
     return values, offset, tangent, tangent[:, ::-1] * [1, -1] / np.sqrt((tangent * tangent).sum(axis=1, keepdims=True))
 
 
-def _foot(z: np.ndarray, s: np.ndarray, shape: np.ndarray, limit: float) -> np.ndarray:
-    """The s nearest to the node, from a guess."""
+def _foot(z: np.ndarray, shape: np.ndarray, limit: float) -> np.ndarray:
+    """The s nearest to the node, within ±`limit`."""
+    s = np.zeros(len(z))
     for _ in range(8):
         _, offset, tangent, _ = _frame(z, s, shape)
         s = s + (offset * tangent).sum(axis=1) / (tangent * tangent).sum(axis=1)
@@ -37,7 +38,7 @@ def _foot(z: np.ndarray, s: np.ndarray, shape: np.ndarray, limit: float) -> np.n
 
 def gap(z: np.ndarray, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The signed distance and its gradient in z. It is analytic, so a complex step differentiates it."""
-    values, offset, _, normal = _frame(z, _foot(z, np.zeros(len(z)), shape, 1.3), shape)
+    values, offset, _, normal = _frame(z, _foot(z, shape, 1.3), shape)
     weights = np.column_stack([np.ones(len(z)), -values])
     return (offset * normal).sum(axis=1), (weights[:, :, None] * normal[:, None]).reshape(len(z), 2 * z.shape[1])
 
@@ -99,7 +100,7 @@ class Surface:
         opposite = (along[node] * along[self.edges[edge, 1]]).sum(axis=1) < 0  # surfaces that face run opposite ways
         node, edge = (values[opposite & (self.edges[edge] != node[:, None]).all(axis=1)] for values in (node, edge))
         rows = np.column_stack([node, self.edges[edge]])
-        s = _foot(x[rows], np.zeros(len(rows)), QUADRATIC, 3)
+        s = _foot(x[rows], QUADRATIC, 3)
         _, offset, _, normal = _frame(x[rows], s, QUADRATIC)
         depth = np.abs((offset * normal).sum(axis=1))
         # A node that lay behind the edge at rest, and has not come much nearer, is on the same member's other side.
