@@ -1,5 +1,7 @@
 """A Firedrake mesh with names for its boundaries and regions."""
 
+import math
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -7,10 +9,14 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 import ufl
+from numpy.typing import ArrayLike
 from pyadjoint import no_annotations
+from ufl.domain import extract_domains
 
-from ..errors import InputError
-from ..parallel import gather, largest, smallest
+from ..errors import InputError, point
+from ..parallel import gather, largest, on_root, smallest
+from .pieces import check_pieces
+from .search import point_tree
 from .shapes import Shape
 
 Markers = Mapping[str, int | Sequence[int]]
@@ -21,7 +27,7 @@ Region = str | int | Shape
 class Domain:
     """The space that solid and void share.
 
-    :func:`rectangle`, :func:`cuboid` and :func:`read_gmsh` make one. So does any Firedrake mesh.
+    :func:`rectangle`, :func:`cuboid` and :func:`read_mesh` make one. So does any Firedrake mesh.
 
     Parameters
     ----------
@@ -29,6 +35,10 @@ class Domain:
         A Firedrake mesh of triangles, quadrilaterals, tetrahedra or hexahedra.
     boundaries, regions
         Names for the mesh's facet markers and cell markers. A bare marker also works wherever a name does.
+    points
+        Names, each for one vertex or several, by their coordinates. They can be supports.
+    trusted
+        Skip the search for inverted cells, and for pieces that overlap or touch.
 
     Attributes
     ----------
@@ -40,11 +50,19 @@ class Domain:
         The corners of its bounding box.
     boundaries, regions
         Each name's markers.
+    points
+        Each name's vertices, one a row.
     """
 
     @no_annotations
     def __init__(
-        self, mesh: fd.MeshGeometry, boundaries: Markers | None = None, regions: Markers | None = None
+        self,
+        mesh: fd.MeshGeometry,
+        boundaries: Markers | None = None,
+        regions: Markers | None = None,
+        points: Mapping[str, ArrayLike] | None = None,
+        *,
+        trusted: bool = False,
     ) -> None:
         if not isinstance(mesh, fd.MeshGeometry):
             raise InputError(f"A domain needs a Firedrake mesh, not {mesh!r}.")
@@ -57,14 +75,23 @@ class Domain:
         self.simplex = mesh.ufl_cell().is_simplex
         self.broken = "DG" if self.simplex else "DQ"  # the family of discontinuous elements
         self.boundaries, self.regions = _tuples(boundaries), _tuples(regions)
+        self.points = {name: _rows(name, x, self.dim) for name, x in (points or {}).items()}
+        #: For each name or marker of a file that cannot be used, the reason.
+        self.faults: dict[Boundary, str] = {}
+        #: The mesh with straight edges from which a curved one was made.
+        self.straight: fd.MeshGeometry | None = None
         corners = mesh.coordinates.dat.data_ro.T
         self.lower = np.array([smallest(self.comm, x) for x in corners])
         self.upper = np.array([largest(self.comm, x) for x in corners])
         self.size = float((self.upper - self.lower).max())
         self.lattices: dict[int, Any] = {}
         self.cells = fd.FunctionSpace(mesh, "DG", 0)
-        self._cell_volumes = fd.assemble(fd.TestFunction(self.cells) * fd.dx).dat.data_ro
-        self._check_cells()
+        self._cell_volumes = self._measure_cells()
+        if not trusted:
+            self.check_cells()
+            self._check_pieces()
+            for name in self.points:
+                self._vertices(name)
         self.volume = self.comm.allreduce(float(self._cell_volumes.sum()))
         self.cell_size = (self.volume / self.cells.dim() * (self.dim * (self.dim - 1) if self.simplex else 1)) ** (
             1 / self.dim
@@ -72,14 +99,39 @@ class Domain:
 
     def boundary(self, name: Boundary) -> tuple[int, ...]:
         """The facet markers of a boundary."""
+        if name in self.faults:
+            raise InputError(self.faults[name])
+        if self.is_point(name):
+            raise InputError(
+                f"{name!r} is made of points, which have no {'length' if self.dim == 2 else 'area'}, and a boundary is "
+                "needed here. Points can be held with Fixed, and loaded with PointForce."
+            )
         return self._markers(name, "boundary", self.boundaries, "Face Sets")
 
+    def is_point(self, name: Boundary) -> bool:
+        """Whether a name stands for points alone, with no facet."""
+        return str(name) in self.points and name not in self.boundaries and name not in self._known("Face Sets")
+
+    @no_annotations
+    def boundary_nodes(self, name: Boundary, space: fd.FunctionSpace) -> np.ndarray:
+        """This rank's own nodes of `space` on a boundary or at named points."""
+        nodes = [] if self.is_point(name) else fd.DirichletBC(space, 0, self.boundary(name)).nodes.tolist()
+        if name in self.points or self.is_point(name):
+            section = space.dm.getLocalSection()
+            nodes += [section.getOffset(vertex) for vertex in self._vertices(str(name)) if section.getDof(vertex)]
+        found = np.unique(np.array(nodes, dtype=int))
+        return found[found < space.dof_dset.size]
+
     def integral(self, integrand: ufl.core.expr.Expr, boundary: Boundary, degree: int = 5) -> ufl.Form:
-        """The integral of `integrand` over a boundary, which may lie inside the mesh."""
-        markers = self.boundary(boundary)
-        form = integrand * fd.ds(markers, domain=self.mesh, degree=degree)
+        """The integral of `integrand` over a boundary, which may lie inside the mesh.
+
+        An integrand on another mesh with the same markers, such as a refined one, is integrated there.
+        """
+        markers, meshes = self.boundary(boundary), extract_domains(ufl.as_ufl(integrand))
+        mesh = meshes[0] if meshes and self.mesh not in meshes else self.mesh
+        form = integrand * fd.ds(markers, domain=mesh, degree=degree)
         if set(markers) & self._inner_markers:
-            form += fd.avg(integrand) * fd.dS(markers, domain=self.mesh, degree=degree)
+            form += fd.avg(integrand) * fd.dS(markers, domain=mesh, degree=degree)
         return form
 
     @no_annotations
@@ -106,6 +158,26 @@ class Domain:
             raise InputError(f"The region {region!r} selects nothing: it lies outside the mesh or between its nodes.")
         return found
 
+    @no_annotations
+    def refined(self) -> "Domain":
+        """The domain with each edge halved. It keeps its names, and the curved edges that it was read with."""
+        coarse = self.mesh if self.straight is None else self.straight
+        mesh = straight = fd.MeshHierarchy(coarse, 1)[-1]
+        if self.straight is not None:
+            x, fine = (fd.Function(fd.VectorFunctionSpace(m, "CG", 2)) for m in (coarse, straight))
+            x.dat.data_wo[:] = self.mesh.coordinates.dat.data_ro
+            fd.prolong(x, fine)
+            mesh = fd.Mesh(fine)
+        moments = [fd.assemble(fd.SpatialCoordinate(m) ** 2 * fd.dx(degree=9)) for m in (mesh, self.mesh)]
+        if not math.isclose(moments[0], moments[1], rel_tol=1e-9):  # Firedrake refines the mesh as it was first made
+            raise InputError(
+                "A mesh whose coordinates were moved cannot be refined. Make the finer model yourself, "
+                "and move the design to it with tmfire.transfer."
+            )
+        domain = Domain(mesh, self.boundaries, self.regions, self.points, trusted=True)
+        domain.faults, domain.straight = self.faults, None if mesh is straight else straight
+        return domain
+
     @cached_property
     @no_annotations
     def thickness(self) -> fd.Function:
@@ -129,15 +201,49 @@ class Domain:
         ]
         return set(self.comm.allreduce(local))
 
-    def _check_cells(self) -> None:
-        """Firedrake ignores a cell's orientation, so inversion shows as a fold between cells, or within one."""
-        x, n, test = fd.SpatialCoordinate(self.mesh), fd.FacetNormal(self.mesh), fd.TestFunction(self.cells)
-        centre = fd.Function(fd.VectorFunctionSpace(self.mesh, "DG", 0)).interpolate(x)
+    def _vertices(self, name: str) -> list[int]:
+        """This rank's DMPlex points for the vertices of a name."""
+        section, wanted = self.mesh.coordinates.function_space().dm.getLocalSection(), self.points[name]
+        vertices = np.arange(*self.mesh.topology_dm.getDepthStratum(0))
+        x = self.mesh.coordinates.dat.data_ro_with_halos[[section.getOffset(vertex) for vertex in vertices]]
+        distance, nearest = point_tree(x).query(wanted)
+        here = distance <= 1e-9 * self.size
+        if not (found := self.comm.allreduce(here.astype(int))).all():
+            raise InputError(f"The point {name!r} at {point(wanted[found.argmin()])} is no vertex of the mesh.")
+        return vertices[nearest[here]].tolist()
+
+    def _measure_cells(self) -> np.ndarray:
+        x = self.mesh.coordinates
+        if x.cell_node_map().arity != self.dim + 1:
+            return fd.assemble(fd.TestFunction(self.cells) * fd.dx).dat.data_ro
+        # Straight simplices need no form, whose assembly costs more than a small mesh does.
+        corners, volumes = x.dat.data_ro_with_halos[x.cell_node_map().values], np.empty(self.cells.dof_dset.size)
+        volumes[self.cells.cell_node_map().values[:, 0]] = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
+        return volumes / math.factorial(self.dim)
+
+    def _check_pieces(self) -> None:
+        x = self.mesh.coordinates
+        space = x.function_space()
+        if space.ufl_element().sobolev_space != ufl.H1 or space.ufl_element().degree() != 1:
+            return  # periodic or curved: straight cells between the vertices would not be this mesh
+        # Firedrake counts the corners of quadrilaterals and hexahedra row by row.
+        order = [0, 1, 3, 2, 4, 5, 7, 6][: 2**self.dim] if not self.simplex else list(range(self.dim + 1))
+        numbers = space.dof_dset.lgmap.block_indices[x.cell_node_map().values[:, order]]
+        vertices, cells = self.comm.gather(x.dat.data_ro), self.comm.gather(numbers)
+        for note in on_root(self.comm, lambda: check_pieces(np.concatenate(vertices), np.concatenate(cells), {})):
+            warnings.warn(note, stacklevel=4)
+
+    @no_annotations
+    def check_cells(self) -> None:
+        """Refuse inverted cells. Firedrake ignores orientation, so they show as a fold between cells, or within one."""
+        mesh = self.mesh if self.straight is None else self.straight  # a thin curved cell need not hold its centre
+        x, n, test = fd.SpatialCoordinate(mesh), fd.FacetNormal(mesh), fd.TestFunction(fd.FunctionSpace(mesh, "DG", 0))
+        centre = fd.Function(fd.VectorFunctionSpace(mesh, "DG", 0)).interpolate(x)
         sides = [fd.dot(centre(side) - x("+"), n("+")) for side in "+-"]
         folded = fd.assemble(
             fd.conditional(sides[0] * sides[1] >= 0, 1, 0) * fd.avg(test) * fd.dS(degree=2)
         ).dat.data_ro
-        corners = fd.FunctionSpace(self.mesh, self.broken, 1, variant="equispaced")
+        corners = fd.FunctionSpace(self.mesh, self.broken, 1 if self.straight is None else 3, variant="equispaced")
         J = fd.Function(corners).interpolate(ufl.JacobianDeterminant(self.mesh)).dat.data_ro
         J = J[corners.cell_node_map().values]
         bad = gather(self.comm, centre.dat.data_ro[(folded > 0) | (J.min(axis=1) * J.max(axis=1) < 0) | ~J.any(axis=1)])
@@ -147,16 +253,20 @@ class Domain:
                 "Mesh it again, or move the nodes there."
             )
 
-    def _markers(self, name: str | int, kind: str, named: dict[str, tuple[int, ...]], label: str) -> tuple[int, ...]:
+    def _known(self, label: str) -> set[int]:
         plex = self.mesh.topology_dm
         local = plex.getLabelIdIS(label).indices.tolist() if plex.hasLabel(label) else []
-        known = set(self.comm.allreduce([m for m in local if plex.getStratumSize(label, m)]))
+        return set(self.comm.allreduce([m for m in local if plex.getStratumSize(label, m)]))
+
+    def _markers(self, name: str | int, kind: str, named: dict[str, tuple[int, ...]], label: str) -> tuple[int, ...]:
+        known = self._known(label)
         markers = named.get(name) if isinstance(name, str) else (name,)
         if markers is None or not known.issuperset(markers):
             names = ", ".join(repr(n) for n in sorted(named) if n != name) or "none"
             raise InputError(
                 f"The mesh has no {kind} {name!r}. Its {kind} names: {names}. "
                 f"Its markers: {', '.join(map(str, sorted(known))) or 'none'}."
+                + (f" Its points: {', '.join(map(repr, sorted(self.points)))}." if self.points else "")
             )
         return markers
 
@@ -166,10 +276,20 @@ def as_domain(domain: Domain | fd.MeshGeometry) -> Domain:
     return domain if isinstance(domain, Domain) else Domain(domain)
 
 
+def _rows(name: str, points: ArrayLike, dim: int) -> np.ndarray:
+    try:
+        rows = np.array(points, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        rows = np.zeros(0)
+    if rows.shape[1:] != (dim,) or not len(rows) or not np.isfinite(rows).all():
+        raise InputError(f"The point {name!r} needs {dim} coordinates, or rows of them; not {points!r}.")
+    return rows
+
+
 def _tuples(markers: Markers | None) -> dict[str, tuple[int, ...]]:
     for name, value in (markers or {}).items():
         if isinstance(value, Shape):
             raise InputError(
-                f"{name!r} must be a marker of the mesh. Shapes work with rectangle, cuboid and read_gmsh."
+                f"{name!r} must be a marker of the mesh. Shapes work with rectangle, cuboid and read_mesh."
             )
     return {name: tuple(map(int, np.atleast_1d(value))) for name, value in (markers or {}).items()}

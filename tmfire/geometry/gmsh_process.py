@@ -31,7 +31,7 @@ JOB_SECONDS = 120.0
 _SI_PREFIXES = {"mm": ".MILLI.", "cm": ".CENTI.", "m": "$"}
 #: Gmsh splits curves whose edges cross, and tries again. That mends a coarse arc, but never a true crossing.
 _CROSSING = re.compile(r"intersections in the 1D mesh \(curves ([\d ]+)\)")
-_FUTILE_SPLITS = 8
+_LAST_SPLIT = "trying again - level 10"
 
 
 class GmshFailure(Exception):
@@ -88,6 +88,13 @@ class GmshProcess:
             raise
         return result
 
+    def complaints(self) -> list[str]:
+        """The errors and warnings that Gmsh has printed during the last job, less its closing summary of them."""
+        output = re.sub(r"\x1b\[[\d;]*m", "", self._output())
+        output = re.sub(r"(?ms)^\w+ *: -{10,}$.*?: -{10,}$", "", output)
+        lines = re.findall(r"(?m)^(?:Error *: |Warning *: |\*+ ERR |(?=\w+Error: ))(.*)", output)
+        return list(dict.fromkeys(line.strip(" *") for line in lines))
+
     def close(self) -> None:
         """End the process, and any that it has started."""
         if self._owner == os.getpid() and not self._connection.closed:
@@ -100,24 +107,22 @@ class GmshProcess:
     def _wait(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
         while not self._connection.poll(min(0.1, seconds)):
-            crossings = _CROSSING.findall(self._output())
-            if len(crossings) >= _FUTILE_SPLITS and len(set(crossings[-_FUTILE_SPLITS:])) == 1:
+            if self._output().count(_LAST_SPLIT) > 1:
                 raise GmshFailure(self._diagnosis("it would not finish"))
             if time.monotonic() > deadline:
                 raise GmshTimeout(self._diagnosis(f"it did not finish in {seconds:g} s"))
 
     def _output(self) -> str:
-        size = os.fstat(self._log.fileno()).st_size
-        return os.pread(self._log.fileno(), 100_000, max(0, size - 100_000)).decode(errors="replace")
+        size, most = os.fstat(self._log.fileno()).st_size, 10**6
+        return os.pread(self._log.fileno(), min(size, most), max(0, size - most)).decode(errors="replace")
 
     def _diagnosis(self, error: str) -> str:
-        output = re.sub(r"\x1b\[[\d;]*m", "", self._output())
-        if crossings := _CROSSING.findall(output):
-            *others, last = crossings[-1].split()
+        output = self._output()
+        if crossings := _CROSSING.findall(output.rpartition(_LAST_SPLIT)[0]):
+            *others, last = sorted(set(crossings[-1].split()), key=int)
             curves = f"curves {', '.join(others)} and {last} intersect" if others else f"curve {last} intersects itself"
             error = f"{curves}, and {error}"
-        lines = (re.sub(r"^(Error|Warning) *: ", "", line).strip() for line in output.splitlines())
-        said = [line for line in dict.fromkeys(lines) if line and line not in error]
+        said = [line for line in self.complaints() if line not in error]
         said = said if len(said) <= 6 else [*said[:3], "...", *said[-3:]]
         return "\n  ".join([f"{error.rstrip('.')}." + " Gmsh said:" * bool(said), *said])
 

@@ -69,6 +69,120 @@ def write_step(path: str, bodies: list[list[np.ndarray]], thickness: float, revo
     gmsh.write(path)
 
 
+def mesh_geo(path: str, target: str, size: float | None, order: int | None) -> None:
+    """Run a script, mesh what it leaves unmeshed, and save that as Gmsh would."""
+    model = gmsh.model
+    _set({"General.Verbosity": 4})  # curves that cross are reported as mere information
+    gmsh.open(path)
+    _set({"General.Terminal": 1, "General.Verbosity": 4, "General.AbortOnError": 2})
+    if model.getNumberOfPartitions():
+        model.mesh.unpartition()
+    dim = 2 if model.getDimension() < 3 or _has_only_plane_groups() else 3
+    grouped = [tag for group in model.getPhysicalGroups(dim) for tag in model.getEntitiesForPhysicalGroup(*group)]
+    wanted = grouped or [tag for _, tag in model.getEntities(dim)]
+    if size or order:
+        model.mesh.clear()
+        _set(({"Mesh.MeshSizeMax": size} if size else {}) | ({"Mesh.ElementOrder": order} if order else {}))
+    if not all(len(model.mesh.getElementTypes(dim, tag)) for tag in wanted):
+        model.mesh.generate(dim)
+    if not grouped:
+        _set({"Mesh.SaveAll": 1})  # Gmsh would save no cell at all
+    _save(target)
+
+
+def _has_only_plane_groups() -> bool:
+    """Whether the volumes are mere leftovers beside a plane part, rather than a solid that lacks its group."""
+    model = gmsh.model
+    faces = [tag for group in model.getPhysicalGroups(2) for tag in model.getEntitiesForPhysicalGroup(*group)]
+    if model.getPhysicalGroups(3) or not faces:
+        return False
+    boxes = np.array([model.getBoundingBox(2, tag) for tag in faces])
+    flat = np.ptp(boxes[:, [2, 5]]) < 1e-6 * (1 + np.ptp(boxes[:, [0, 3]]))  # OpenCASCADE pads its boxes
+    free = not any(len(model.getAdjacencies(2, tag)[0]) for tag in faces)
+    return bool(flat and (free or model.getPhysicalGroups(1)))
+
+
+def mesh_step(path: str, target: str, size: float | None, order: int | None, unit: str) -> list[tuple[int, int, str]]:
+    """Join and mesh the bodies. Each body and face becomes a group; the result has those that the file names."""
+    model = gmsh.model
+    _set({"General.Verbosity": 4})
+    gmsh.option.setString("Geometry.OCCTargetUnit", unit)
+    model.occ.importShapes(path, highestDimOnly=False)
+    model.occ.synchronize()
+    dim = model.getDimension()
+    if dim < 2:
+        raise ValueError("it has neither solids nor faces")
+    bodies = model.getEntities(dim)
+    shapes = bodies + [side for side in model.getEntities(dim - 1) if len(model.getAdjacencies(*side)[0])]
+    names = [model.getEntityName(*shape).rpartition("/")[2].strip() for shape in shapes]
+    names = ["" if name.startswith("Open CASCADE") or name in ("NONE", "SOLID") else name for name in names]
+    parts = model.occ.fragment(shapes, [])[1] if len(bodies) > 1 else [[shape] for shape in shapes]
+    model.occ.synchronize()
+    owner: dict[tuple[int, int], str] = {}
+    for (d, tag), name, pieces in zip(shapes, names, parts, strict=True):
+        model.addPhysicalGroup(d, [piece for _, piece in pieces], tag)
+        for piece in pieces if d == dim else []:
+            if piece in owner:
+                near = ", ".join(f"{x:.4g}" for x in model.occ.getCenterOfMass(*piece))
+                raise ValueError(f"its bodies {owner[piece]} and {name or tag!r} overlap near ({near})")
+            owner[piece] = repr(name or tag)
+    _set({"Mesh.ElementOrder": order or 1} | ({"Mesh.MeshSizeMax": size} if size else {}))
+    model.mesh.generate(dim)
+    _save(target)
+    return [(*shape, name) for shape, name in zip(shapes, names, strict=True) if name]
+
+
+def _save(target: str) -> None:
+    _set({"Mesh.MshFileVersion": 4.1, "Mesh.Binary": 1})
+    gmsh.write(target)
+
+
+def load(path: str, old_format: bool) -> tuple[np.ndarray, list[tuple], list[tuple[int, int, list[np.ndarray]]]]:
+    """The nodes, the blocks of cells as in ``file_mesh.Block``, and each group's dimension, number and corners."""
+    model, mesh = gmsh.model, gmsh.model.mesh
+    # Format 2 gives each element its group, but Gmsh keeps groups by entity, and so would merge those that share one.
+    _set({"Mesh.SwitchElementTags": old_format, "Mesh.PartitionConvertMsh2": 0})
+    gmsh.open(path)
+    tags, x, _ = mesh.getNodes()
+    order = np.argsort(tags)
+    tags, x = tags[order], x.reshape(-1, 3)[order]
+
+    def elements(dim: int, entity: int) -> list[tuple[int, np.ndarray, int]]:
+        return [
+            (kind, np.searchsorted(tags, nodes).reshape(len(numbers), -1), mesh.getElementProperties(kind)[5])
+            for kind, numbers, nodes in zip(*mesh.getElements(dim, entity), strict=True)
+        ]
+
+    dim = 3 if len(mesh.getElementTypes(3)) else 2
+    blocks = [
+        (dim, nodes[:, :n], _bends(kind, x[nodes]) if nodes.shape[1] > n else None)
+        for kind, nodes, n in elements(dim, -1)
+    ]
+    if old_format:
+        members = {(d, tag): [tag] for d, tag in model.getEntities() if tag}
+    else:
+        members = {group: model.getEntitiesForPhysicalGroup(*group) for group in model.getPhysicalGroups()}
+    groups = [
+        (d, abs(tag), [nodes[:, :n] for entity in entities for _, nodes, n in elements(d, entity)])
+        for (d, tag), entities in members.items()
+    ]
+    return x, blocks, groups
+
+
+def _bends(kind: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For cells of any order: where the nodes of second-order cells would lie if straight, and where they do."""
+    mesh = gmsh.model.mesh
+    name, dim, _, _, _, corners = mesh.getElementProperties(kind)
+    family = name.split()[0].replace("Quadrilateral", "Quadrangle")
+    places = mesh.getElementProperties(mesh.getElementType(family, 2))[4].reshape(-1, dim)[corners:]
+    places = np.pad(places, [(0, 0), (0, 3 - dim)]).ravel()
+    linear, full = (
+        mesh.getBasisFunctions(k, places, "Lagrange")[1].reshape(len(places) // 3, -1)
+        for k in (mesh.getElementType(family, 1), kind)
+    )
+    return linear @ x[:, :corners], full @ x
+
+
 def _set(options: dict[str, float]) -> None:
     for name, value in options.items():
         gmsh.option.setNumber(name, value)
@@ -82,7 +196,9 @@ def _end_with(parent: int) -> None:
 
 
 def _serve(connection: Connection) -> None:
-    jobs: dict[str, Callable[..., object]] = {job.__name__: job for job in (triangulate, write_step)}
+    jobs: dict[str, Callable[..., object]] = {
+        job.__name__: job for job in (triangulate, write_step, mesh_geo, mesh_step, load)
+    }
     while True:
         try:
             job, arguments = connection.recv()

@@ -10,11 +10,11 @@ from pyadjoint import no_annotations
 
 from ..errors import InputError
 from ..geometry.domain import Boundary, Domain
-from ..geometry.gmsh_files import GmshMesh, current_mesh, session
 from ..geometry.meshing import from_cells
 from ..geometry.search import point_tree
 from ..parallel import on_root
 from .part import facets
+from .session import GmshMesh, current_mesh, session
 
 #: The outline keeps a corner where a straight run turns by more than this. Elsewhere it is smoothed.
 CORNER = np.radians(25)
