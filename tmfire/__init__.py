@@ -3,6 +3,7 @@
 from . import plot
 from .analysis.state import Curve, PenetrationError, SolveError, State
 from .analysis.taping import solve
+from .curves.reading import read_curve
 from .drivers import optimize, refine, sweep, verify
 from .errors import InputError
 from .geometry.domain import Domain
@@ -25,7 +26,6 @@ from .optimization.taylor import taylor_test
 from .output.cad import export
 from .output.checkpoint import load_design, save_design
 from .output.files import output_folder, write_csv, write_vtk
-from .output.tables import read_curve
 from .schedule import Schedule
 from .verification.comparison import Verification
 

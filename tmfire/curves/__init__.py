@@ -1,0 +1,1 @@
+"""Force–stroke curves: read from files, checked as targets, and thinned."""
