@@ -96,6 +96,10 @@ EXPORTS = {
     "blanks": table("Time (s) Axial Force (N) Axial Displacement (mm)", "{t}  {f}  {s}"),
     "comment": table("# force [N], stroke [mm]", "{f},{s}"),
     "line breaks": table('"Force\n(N)","Stroke\n(mm)"', "{f},{s}"),
+    "another separator": table("force (N),stroke (mm)", "{f};{s}"),
+    "markdown": table("| force (N) | stroke (mm) |\n|---|---|", "| {f} | {s} |"),
+    "no names": table("s,N,mm", "{t},{f},{s}"),
+    "a ratio": table("Kraft;Weg;Faktor\nN;mm;1", "{f};{s};{e}"),
     "copies": table("Extension (mm),Load (N),Compressive load (N)", "{s},-{f},{f}"),
     "footer": table("Time (s),Stroke (mm),Force (N)", "{t},{s},{f}") + "Mean,2,37.5\nEnd of test\n",
 }
@@ -155,6 +159,12 @@ def test_a_doubtful_mark_is_settled_by_another_column_or_by_the_caller(read):
         ("stroke,force\n1,2\nn/a,n/a\n3,4", {}, "line 3"),
         ("stroke,force\n1,2\npaused,resumed\n3,4", {}, "2 tables"),
         ("time stroke force extra\n1 2 3 4\n2 3 4 5\n3 5 6", {}, "line 4 lacks a cell"),
+        ("stroke,force\n1,2\nabout 3,4\nOperator,Bob", {}, "line 3"),
+        ("Extension,Load,A,B,C\n%,N,x,y,z\n1,2,0,0,0", {}, "no column holds a stroke"),
+        ("Kraft\n1,5\n2,5", {}, "one column"),
+        (table("Test time,Load"), {}, "no column holds a stroke"),
+        (table("Time,Load\nRate,5"), {}, "no column holds a stroke"),
+        ("stroke,force\n1,2\n2,3\n3,4\n4;5", {}, "line 5"),
         ("stroke,1,2\nforce,3,4", {}, "3 columns"),
         (EXPORTS["position"], {"stroke": 1, "force": 2}, "which is no stroke. Columns are counted from 1"),
         (EXPORTS["position"], {"force": "Kraft"}, "no column 'Kraft'.*3 'Force"),
@@ -178,6 +188,11 @@ def test_what_could_be_misread_is_refused(read, text, options, message):
 def test_bad_options_are_named(read, options):
     with pytest.raises(tm.InputError, match=f"^{next(iter(options))} must"):
         read(table("stroke,force"), **options)
+
+
+@pytest.mark.parametrize("title", ["Load test, run A", "Load cell,XF", "Time,12:00", "Speed,2 mm/min", "Force curve"])
+def test_a_title_is_no_header(read, title):
+    assert read(table(title)) == POINTS
 
 
 def test_columns_by_name_and_by_number(read):

@@ -41,8 +41,8 @@ def choose_columns(table: Table, stroke: Column, force: Column) -> tuple[int, in
     for kind, found in ("stroke", strokes), ("force", forces):
         if not found:
             raise InputError(
-                f"no column holds a {kind}. A time, a strain, a stress or a specimen's result is not taken for one. "
-                f"{_HOW}"
+                f"no column holds a {kind}. Times, strains, stresses, a specimen's results and empty columns do not "
+                f"count. {_HOW}"
             )
         if len(found) > 1 and not _are_copies(table, found):
             raise InputError(f"columns {' and '.join(str(k + 1) for k in found)} may each be the {kind}. {_HOW}")

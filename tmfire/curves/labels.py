@@ -104,6 +104,8 @@ def _kind(words: str, unit: Unit | None) -> tuple[Kind | None, int]:
         return "other", _BY_NAME
     if _STRAIN.search(words):
         return "stroke" if measure == "length" else "other", _BY_UNIT
+    if words == "compression" and not measure:  # inside a longer name, it is only the kind of test
+        return "stroke", _BY_UNIT
     stroke = _STROKE.search(words) or _POSITION.search(words)
     force = _FORCE.search(words) or _LOAD.search(words)
     if stroke and force:  # as in "load point displacement" or "force de traverse"

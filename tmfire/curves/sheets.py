@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
-from .labels import VOCABULARY, fold
+from .labels import VOCABULARY, fold, label
 from .numerals import is_number
 
 MOST_BYTES = 100_000_000  # of a text file, or of a workbook once it is unpacked
@@ -76,7 +76,7 @@ def _decode(content: bytes) -> str:
     for mark, encoding in _BOMS:
         if content.startswith(mark):
             return content.decode(encoding)
-    if b"\0" in content.rstrip(b"\0"):
+    if content.rstrip(b"\0").count(0) > len(content) / 8:  # in UTF-16, half of each digit
         return content.decode("utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be")
     content = content.rstrip(b"\0")
     try:
@@ -103,7 +103,12 @@ def _text(text: str) -> Sheet:
             comments[k + 1], lines[k] = line.lstrip("# \t"), ""
     separator = _separator(lines[:_SAMPLE_LINES] + lines[_SAMPLE_LINES:][-_SAMPLE_LINES:])
     remarks = [Row(n, _cells(line, separator)) for n, line in comments.items()]
-    return Sheet([row for row in _rows(lines, separator) if any(row.cells)], "", separator, remarks)
+    rows = [row for row in _rows(lines, separator) if any(row.cells)]
+    for row in rows[:_SAMPLE_LINES]:  # a header that was typed with another separator
+        names = [name.strip() for name in re.split(r"[,;\t|]", row.cells[0])]
+        if len(row.cells) == 1 and all(label(name).kind for name in names):
+            row.cells[:] = names
+    return Sheet(rows, "", separator, remarks)
 
 
 def _rows(lines: list[str], separator: str) -> list[Row]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from ..errors import InputError
 from .labels import Label, fold, label
 from .numerals import is_number
 from .sheets import Row, Sheet
@@ -17,6 +18,7 @@ _SUMMARY = re.compile(
     r"((grand )?totals?|sum|mean|average|avg|median|max|min|maximum|minimum|std|stdev|standard deviation|summe|gesamt"
     r"|mittelwert|somme|moyenne|suma|media|promedio|totale|合计|合計|平均|平均值|最大值|最大値)[.:]?"
 )
+_TITLE = re.compile(r" (test|cell|sensor|curve|data|diagram)\b", re.IGNORECASE)  # as in "Load test"
 _SAMPLE_ROWS = 1000
 
 
@@ -71,7 +73,7 @@ def _is_heading(cells: list[str], below_heading: bool) -> bool:
     numbers = sum(1 for cell in cells if is_number(cell))
     if numbers >= 2:
         return False
-    if below_heading and not numbers and _is_units(cells):
+    if below_heading and (not numbers or "1" in cells) and _is_units(cells):  # 1 is the unit of a ratio
         return True
     kinds = [label(cell).kind for cell in cells if label(cell).kind and not _is_quantity(cell)]
     if numbers:
@@ -84,7 +86,19 @@ def _is_quantity(cell: str) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    return 2 * sum(1 for cell in cells if parse_unit(cell)) >= max(sum(cell not in ("", "-") for cell in cells), 1)
+    others = [cell for cell in cells if not parse_unit(cell)]
+    return len(others) < len(cells) and not any(label(x).kind or (x != "1" and x[:1].isdigit()) for x in others)
+
+
+def _is_title(cells: list[str]) -> bool:
+    """Whether a row that has the form of a header is a title or a setting."""
+    if sum(map(bool, cells)) != 2 or _count_names(cells) == 2 or _is_units(cells):
+        return False
+    return any(x[:1].isdigit() or (_TITLE.search(x) and not label(x).unit) for x in cells)
+
+
+def _count_names(cells: list[str]) -> int:
+    return sum(1 for cell in cells if label(cell).kind and not _is_quantity(cell))
 
 
 def _table(sheet: Sheet, header: list[Row], body: list[Row], last: bool) -> Iterator[Table]:
@@ -93,15 +107,25 @@ def _table(sheet: Sheet, header: list[Row], body: list[Row], last: bool) -> Iter
     shape = max(shapes, key=lambda x: (len(x) >= 2, shapes[x]), default=frozenset())
     if len(shape) < 2 and not (shape and any(label(x).kind for row in header for x in row.cells)):
         return
-    has_tags = 2 * sum(not _VALUE.match(next(filter(None, cells))) for cells in sample if _count_values(cells) > 1)
-    rows = _without_notes(header, body, shape, has_tags > shapes[shape], last)
+    # Rows that start with a word are notes, unless most do.
+    tags = 2 * sum(not _VALUE.match(next(filter(None, cells))) for cells in sample if _count_values(cells) > 1)
+    rows = _without_notes(header, body, shape, tags > shapes[shape], last)
     if not any(is_number(cell) or len(shape) > 1 for row in rows for cell in row.cells):
         return
-    if any(_count_values(row.cells) for row in body[: body.index(rows[0])]):
+    above = body[: body.index(rows[0])]
+    if sheet.separator == "," and not header and above and _is_one_column(above[-1].cells, rows):
+        raise InputError(f"line {above[-1].line} names one column, so the commas below it seem to be decimal marks.")
+    named = any(_count_names(row.cells) >= 2 for row in header)
+    if not named and any(cell[:1].isdigit() for row in above for cell in row.cells[1:]):
         header = []  # settings lie between it and the numbers
     filled = sorted({k for row in rows for k, cell in enumerate(row.cells) if cell})
     names = _names(sheet, header, rows, filled)
     yield Table(sheet, {k: label(names.get(k, "")) for k in filled}, rows, shape)
+
+
+def _is_one_column(heading: list[str], rows: list[Row]) -> bool:
+    named = len(heading) == 1 and label(heading[0]).kind and label(heading[0]).name.isalpha()
+    return bool(named) and all(is_number(",".join(row.cells)) for row in rows)
 
 
 def _without_notes(header: list[Row], body: list[Row], shape: frozenset[int], tagged: bool, last: bool) -> list[Row]:
@@ -114,9 +138,13 @@ def _without_notes(header: list[Row], body: list[Row], shape: frozenset[int], ta
         return _count_values([cell for k, cell in enumerate(row.cells) if k in shape])
 
     def is_note(row: Row) -> bool:
-        alone = sum(map(bool, row.cells)) == 1 and not is_number(first(row))
+        alone = sum(map(bool, row.cells)) == 1 and not all(map(is_number, re.split(r"[,;|\s]+", first(row))))
         return (
-            alone or not values(row) or is_summary(row) or not (_VALUE.match(first(row)) or tagged and values(row) > 1)
+            alone
+            or not values(row)
+            or not re.search(r"\d", "".join(row.cells))
+            or is_summary(row)
+            or not (_VALUE.match(first(row)) or tagged and values(row) > 1)
         )
 
     start = next((k for k, row in enumerate(body) if not is_note(row)), None)
@@ -125,9 +153,9 @@ def _without_notes(header: list[Row], body: list[Row], shape: frozenset[int], ta
     end = next(k for k in range(len(body), 0, -1) if not is_note(body[k - 1]))
     if header and {"stroke", "force"} <= {label(cell).kind for row in header for cell in row.cells}:
         start = next(k for k, row in enumerate(body) if k == start or (values(row) and any(map(is_number, row.cells))))
-    while last and end < len(body):
+    while end < len(body):
         row = body[end]
-        apart = row.line > body[end - 1].line + 1 and not re.search(r"\d", first(row))
+        apart = (row.line > body[end - 1].line + 1 or not last) and not re.search(r"\d", first(row))
         if apart or is_summary(row) or first(row).endswith(":") or not any(map(is_number, row.cells)):
             break
         end += 1
@@ -136,7 +164,7 @@ def _without_notes(header: list[Row], body: list[Row], shape: frozenset[int], ta
 
 def _names(sheet: Sheet, header: list[Row], rows: list[Row], filled: list[int]) -> dict[int, str]:
     """Each column's name with its unit; none if the header does not line up with the numbers."""
-    lines = [row.cells for row in header]
+    lines = [row.cells for row in header if not _is_title(row.cells)]
     if not any(label(cell).kind for cells in lines for cell in cells):  # numpy and gnuplot put it in a comment
         above = [row.cells for row in sheet.comments if row.line < rows[0].line][-2:]
         above = [_grouped(cells, len(filled)) if sheet.separator == " " else cells for cells in above]
@@ -147,7 +175,7 @@ def _names(sheet: Sheet, header: list[Row], rows: list[Row], filled: list[int]) 
     if not named:
         return {}
     top = max(named, key=lambda k: (min(2, sum(bool(label(cell).kind) for cell in lines[k])), k))
-    if top == 0 and _is_units(lines[0]) and all(parse_unit(x) for x in lines[0] if x) and lines[0][0] != "s":
+    if top == 0 and _is_all_units(lines[0]):
         lines = [[f"({cell})" if cell else "" for cell in lines[0]], *lines[1:]]
     units = [[f"({x.strip('()[]')})" if x else "" for x in cells] for cells in lines[top + 1 :] if _is_units(cells)]
     names = [" ".join(" ".join(parts).split()) for parts in zip_longest(lines[top], *units, fillvalue="")]
@@ -171,8 +199,10 @@ def _grouped(words: list[str], columns: int) -> list[str]:
             names[-1] += f" {word}"
         else:
             names.append(word)
+    if len(names) == columns + 1 and not label(names[-1]).kind and not _TITLE.search(f" {names[-1]}"):
+        names[-2:] = [" ".join(names[-2:])]
     return names
 
 
 def _is_all_units(words: list[str]) -> bool:
-    return all(map(parse_unit, words))
+    return all(map(parse_unit, filter(None, words)))
