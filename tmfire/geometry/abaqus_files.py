@@ -245,9 +245,9 @@ class _Deck:
         for (dim, count), rows in _by_kind(list(self.elements.values())).items():
             mesh.add(dim, _corners(dim, count), rows)
         top = max((block.dim for block in mesh.blocks), default=0)
-        for key, rows in self.surfaces.items():
+        for key, facets in self.surfaces.items():
             for name in self._names(key):
-                mesh.groups.append(Group(name, top - 1, list(_by_kind([(0, row) for row in rows]).values())))
+                mesh.groups.append(Group(name, top - 1, list(_by_kind([(0, row) for row in facets]).values())))
         for key, labels in self.sets["ELSET"].items():
             kinds = _by_kind([self.elements[label] for label in labels if label in self.elements])
             for dim in {dim for dim, _ in kinds if key not in self.hidden}:

@@ -3,7 +3,7 @@
 import numpy as np
 
 #: By dimension and number of corners. The facets are in the order in which Abaqus numbers them.
-FACETS = {
+FACETS: dict[tuple[int, int], list[tuple[int, ...]]] = {
     (2, 3): [(0, 1), (1, 2), (2, 0)],
     (2, 4): [(0, 1), (1, 2), (2, 3), (3, 0)],
     (3, 4): [(0, 1, 2), (0, 3, 1), (1, 3, 2), (2, 3, 0)],

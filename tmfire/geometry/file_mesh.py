@@ -17,7 +17,7 @@ from ..memory import check_memory
 from ..parallel import on_root
 from .domain import Boundary, Domain
 from .facets import FACETS, facets_of, find_rows, row_numbers
-from .meshing import HEXAHEDRON, Selection, from_cells
+from .meshing import HEXAHEDRON, from_cells
 from .shapes import Shape, check_shapes
 
 _KINDS = {(2, 3): "triangles", (2, 4): "quadrilaterals", (3, 4): "tetrahedra", (3, 5): "pyramids"}
@@ -137,8 +137,8 @@ class _Named:
     cells: np.ndarray
     bends: tuple[np.ndarray, np.ndarray] | None
     notes: list[str]
-    boundaries: dict[str, Selection] = field(default_factory=dict)
-    regions: dict[str, Selection] = field(default_factory=dict)
+    boundaries: dict[str, np.ndarray] = field(default_factory=dict)
+    regions: dict[str, np.ndarray] = field(default_factory=dict)
     points: dict[str, np.ndarray] = field(default_factory=dict)
     markers: tuple[dict[str, int], dict[str, int]] = field(default_factory=lambda: ({}, {}))
     faults: dict[Boundary, str] = field(default_factory=dict)
@@ -193,7 +193,7 @@ class _Sorter:
             elif group.dim == self.dim - 1:
                 self._add_boundary(group)
             else:
-                taken = group.name in {**named.boundaries, **named.points, **named.faults}
+                taken = group.name in [*named.boundaries, *named.points, *named.faults]
                 name = f"{('point', 'curve')[group.dim]} {group.name}" if taken else group.name
                 self._add_points(name, np.unique(np.concatenate(group.corners, axis=None)))
             if group.marker is not None and group.dim in (self.dim - 1, self.dim):

@@ -1,5 +1,7 @@
 """XDMF and VTU, through meshio. Neither has named sets, so arrays of whole numbers stand for them."""
 
+import re
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
@@ -23,6 +25,7 @@ _TYPES = {
     "wedge": (3, [6, 15, 18]),
     "hexahedron": (3, [8, 20, 27]),
 }
+_XDMF_TYPES = {name.lower(): name for name in meshio.xdmf.common.xdmf_to_meshio_type}
 _BOOKKEEPING = ("gmsh:geometrical", "gmsh:dim_tags", "gmsh:bounding", "vtk")
 #: An array with more values than this numbers the cells or nodes, and marks no sets.
 _MOST_SETS = 200
@@ -35,13 +38,14 @@ def read_with_meshio(paths: Sequence[Path]) -> FileMesh:
     arrays: dict[str, list[tuple[Block, np.ndarray]]] = {}
     labels: dict[tuple[int, int], str] = {}
     for path, grid in grids:
-        index = _add_nodes(mesh, _coordinates(grid))
+        first = grid is grids[0][1]
+        index = _own_nodes(mesh.nodes, grid) if first else _add_nodes(mesh, _coordinates(grid))
         blocks = [_add_cells(mesh, index, cells, path) for cells in grid.cells]
         for name, values in grid.cell_data.items():
-            if _marks_sets(name, np.concatenate(values)):
+            if _marks_sets(name, np.concatenate(values), first):
                 arrays.setdefault(name, []).extend(zip(blocks, (v.ravel().astype(int) for v in values), strict=True))
         for name, values in grid.point_data.items():
-            if _marks_sets(name, values):
+            if _marks_sets(name, values, first):
                 names = _set_names(name, values.astype(int))
                 mesh.node_sets |= {label: index[values.ravel() == value] for label, value in names.items()}
         labels |= {(int(v[1]), int(v[0])): name for name, v in grid.field_data.items() if np.shape(v) == (2,)}
@@ -67,7 +71,7 @@ def _grids(path: Path) -> list[meshio.Mesh]:
         raise InputError(f"There is no file {path}.")
     try:
         # meshio.read would end Python on a file that it cannot read.
-        grids = [meshio.vtu.read(str(path))] if path.suffix.lower() == ".vtu" else _xdmf_grids(path)
+        grids = [_vtu_grid(path)] if path.suffix.lower() == ".vtu" else _xdmf_grids(path)
     except Exception as error:  # whatever the parser happens to meet
         raise InputError(f"{path} cannot be read: {type(error).__name__}: {error}") from None
     if not grids:
@@ -75,9 +79,20 @@ def _grids(path: Path) -> list[meshio.Mesh]:
     return grids
 
 
+def _vtu_grid(path: Path) -> meshio.Mesh:
+    """meshio refuses version 2, which ParaView and Firedrake write. It differs only in Lagrange hexahedra."""
+    with tempfile.NamedTemporaryFile(suffix=".vtu") as copy:
+        copy.write(re.sub(rb'(<VTKFile[^>]*version=")2\.\d', rb"\g<1>1.0", path.read_bytes(), count=1))
+        copy.flush()
+        return meshio.vtu.read(copy.name)
+
+
 def _xdmf_grids(path: Path) -> list[meshio.Mesh]:
     """meshio reads one grid. FEniCSx writes one for the mesh and one for each set of tags, which refer to the first."""
     root, reader, meshes = ElementTree.parse(path).getroot(), meshio.xdmf.main.XdmfReader(path), []
+    for topology in root.iter("Topology"):
+        for key in {"Type", "TopologyType"} & topology.attrib.keys():  # XDMF allows any case, and meshio just one
+            topology.set(key, _XDMF_TYPES.get(topology.attrib[key].lower(), topology.attrib[key]))
     first = {tag: root.find(f".//{tag}") for tag in ("Topology", "Geometry")}
     for grid in root.findall("Domain/Grid"):
         if grid.get("CollectionType") == "Temporal":
@@ -96,6 +111,13 @@ def _coordinates(grid: meshio.Mesh) -> np.ndarray:
     # By way of text, a 0.1 in single precision becomes the 0.1 that a Box asks for.
     x = (grid.points.astype(str) if grid.points.dtype == np.float32 else grid.points).astype(float)
     return np.pad(x, [(0, 0), (0, 3 - x.shape[1])])
+
+
+def _own_nodes(x: np.ndarray, grid: meshio.Mesh) -> np.ndarray:
+    """The index of each node. A file of discontinuous fields gives each cell nodes of its own, which are joined."""
+    if sum(np.size(cells.data) for cells in grid.cells) != len(x) or not len(x) or not np.isfinite(x).all():
+        return np.arange(len(x))
+    return np.array([min(twins) for twins in point_tree(x).query_ball_point(x, 1e-9 * np.ptp(x, axis=0).max())])
 
 
 def _add_nodes(mesh: FileMesh, x: np.ndarray) -> np.ndarray:
@@ -124,11 +146,12 @@ def _add_cells(mesh: FileMesh, index: np.ndarray, cells: meshio.CellBlock, path:
     return mesh.add(dim, counts[0], index[rows.astype(int)])
 
 
-def _marks_sets(name: str, values: np.ndarray) -> bool:
+def _marks_sets(name: str, values: np.ndarray, on_mesh: bool) -> bool:
+    """A constant array of floats on the mesh itself is taken for a field. On a further grid it is a mark."""
     if name.startswith(_BOOKKEEPING) or values.size != len(values):
         return False
     distinct = np.unique(values)
-    if values.dtype.kind == "f" and not (len(distinct) > 1 and (np.abs(distinct) < 2**31).all()):
+    if values.dtype.kind == "f" and ((on_mesh and len(distinct) == 1) or not (np.abs(distinct) < 2**31).all()):
         return False
     return bool((distinct % 1 == 0).all()) and (len(distinct) <= _MOST_SETS or name == "gmsh:physical")
 

@@ -10,7 +10,7 @@ from ..errors import InputError, point
 from .facets import facets_of, row_numbers
 from .search import point_tree
 
-_SIMPLICES = {
+_SIMPLICES: dict[tuple[int, int], list[tuple[int, ...]]] = {
     (2, 3): [(0, 1, 2)],
     (2, 4): [(0, 1, 2), (0, 2, 3)],
     (3, 4): [(0, 1, 2, 3)],
