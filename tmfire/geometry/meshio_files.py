@@ -115,8 +115,13 @@ def _coordinates(grid: meshio.Mesh) -> np.ndarray:
 
 def _own_nodes(x: np.ndarray, grid: meshio.Mesh) -> np.ndarray:
     """The index of each node. A file of discontinuous fields gives each cell nodes of its own, which are joined."""
-    if sum(np.size(cells.data) for cells in grid.cells) != len(x) or not len(x) or not np.isfinite(x).all():
+    used = [cells.data for cells in grid.cells if isinstance(cells.data, np.ndarray)]
+    if not (used and np.array_equal(np.sort(np.concatenate(used, None)), range(len(x))) and np.isfinite(x).all()):
         return np.arange(len(x))
+    for name, values in list(grid.point_data.items()):  # a cell's value then stands at each of its nodes
+        if all((values[cells.data] == values[cells.data[:, :1]]).all() for cells in grid.cells):
+            grid.cell_data[name] = [values[cells.data[:, 0]] for cells in grid.cells]
+            del grid.point_data[name]
     return np.array([min(twins) for twins in point_tree(x).query_ball_point(x, 1e-9 * np.ptp(x, axis=0).max())])
 
 
