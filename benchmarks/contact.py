@@ -8,6 +8,8 @@ from pathlib import Path
 from peers import getfem
 
 import tmfire as tm
+from tmfire.analysis.third_medium import newton_for
+from tmfire.options import SolverOptions
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
 from c_shape import c_shape
@@ -34,7 +36,7 @@ for beam, height, bulk, shear in (CASES[row] for row in rows):
     model, design = c_shape(beam=beam, height=height, bulk=bulk, shear=shear)
     curve = tm.sweep(model, design, stroke=height, progress=False)
     error, seconds = 100 * (curve.force / exact - 1), time.perf_counter() - began
-    corrections = sum(solver.corrections for solver in model.cache.values())  # the one compiled solver
+    corrections = newton_for(model, design, SolverOptions()).corrections
     print(
         f"{beam:<6}{height:<8}{bulk:<7}{shear:<7.3g}{max(error, key=abs):<+9.2f}{error[-1]:<+8.2f}"
         f"{curve.iterations:<12}{corrections:<13}{seconds:<9.1f}{peer.seconds:<8.1f}{seconds / peer.seconds:.1f}",

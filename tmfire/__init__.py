@@ -4,30 +4,38 @@ from . import plot
 from .analysis.state import Curve, PenetrationError, SolveError, State
 from .analysis.taping import solve
 from .curves.reading import read_curve
-from .drivers import optimize, refine, sweep, verify
+from .curves.thinning import thin_curve
+from .drivers.analysis import sweep, verify
+from .drivers.fitting import fit_shape
+from .drivers.optimization import optimize, refine
 from .errors import InputError
 from .geometry.domain import Domain
 from .geometry.gmsh_files import read_gmsh
 from .geometry.grids import cuboid, rectangle
+from .geometry.mesh_files import read_mesh
 from .geometry.shapes import Box, Disc, Shape, Stripe
 from .mechanics.designs import design, layout, transfer
 from .mechanics.interpolation import Density, Sigmoid
-from .mechanics.loads import BodyForce, Drive, Fixed, PointForce, Traction
-from .mechanics.materials import NeoHookean
+from .mechanics.loads import BodyForce, PointForce, Traction
+from .mechanics.materials import MooneyRivlin, NeoHookean, Yeoh
 from .mechanics.medium import ThirdMedium
 from .mechanics.model import Model
 from .mechanics.quadrature import Gauss, Lobatto
-from .optimization.mma import MMA
-from .optimization.monolithic import Monolithic
-from .optimization.objectives import Compliance, Displacement, Integral, InterfaceWidth, Reaction, TargetCurve, Work
-from .optimization.problem import Problem
-from .optimization.records import Result, Update
-from .optimization.taylor import taylor_test
-from .output.cad import export
+from .mechanics.supports import Drive, Fixed
+from .monolithic.method import Monolithic
+from .options import Iteration, Solver
 from .output.checkpoint import load_design, save_design
 from .output.files import output_folder, write_csv, write_vtk
+from .part.cad import export
+from .part.part import Fit, Part, load_part, save_part
+from .part.verification import Verification
+from .problem.limits import StrainLimit, StressLimit
+from .problem.objectives import Compliance, Displacement, Integral, InterfaceWidth, Reaction, TargetCurve, Work
+from .problem.problem import Problem
+from .problem.records import Result, Update
+from .problem.taylor import taylor_test
 from .schedule import Schedule
-from .verification.comparison import Verification
+from .taped.mma import MMA
 
 __all__ = [
     "BodyForce",
@@ -39,16 +47,20 @@ __all__ = [
     "Displacement",
     "Domain",
     "Drive",
+    "Fit",
     "Fixed",
     "Gauss",
     "InputError",
     "Integral",
     "InterfaceWidth",
+    "Iteration",
     "Lobatto",
     "MMA",
     "Model",
     "Monolithic",
+    "MooneyRivlin",
     "NeoHookean",
+    "Part",
     "PenetrationError",
     "PointForce",
     "Problem",
@@ -58,7 +70,10 @@ __all__ = [
     "Shape",
     "Sigmoid",
     "SolveError",
+    "Solver",
     "State",
+    "StrainLimit",
+    "StressLimit",
     "Stripe",
     "TargetCurve",
     "ThirdMedium",
@@ -66,22 +81,28 @@ __all__ = [
     "Update",
     "Verification",
     "Work",
+    "Yeoh",
     "cuboid",
     "design",
     "export",
+    "fit_shape",
     "layout",
     "load_design",
+    "load_part",
     "optimize",
     "output_folder",
     "plot",
     "read_curve",
     "read_gmsh",
+    "read_mesh",
     "rectangle",
     "refine",
     "save_design",
+    "save_part",
     "solve",
     "sweep",
     "taylor_test",
+    "thin_curve",
     "transfer",
     "verify",
     "write_csv",

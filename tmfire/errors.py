@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection
-from typing import Any
 
 
 class InputError(ValueError):
@@ -11,7 +10,7 @@ class InputError(ValueError):
 
 def number(
     name: str,
-    value: Any,
+    value: object,
     *,
     above: float = -math.inf,
     least: float = -math.inf,
@@ -19,10 +18,12 @@ def number(
     most: float = math.inf,
 ) -> float:
     """Return `value` as a float, if it is finite and in range."""
+    if getattr(value, "varies", False):
+        raise InputError(f"{name} is read once, so it cannot follow a Schedule. Give a number.")
     try:
         if isinstance(value, str):
             raise TypeError
-        x = float(value)
+        x = float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number, not {value!r}.") from None
     if not math.isfinite(x):
@@ -34,7 +35,7 @@ def number(
     return x
 
 
-def count(name: str, value: Any, least: int = 1) -> int:
+def count(name: str, value: object, least: int = 1) -> int:
     """Return `value` as an int, if it is whole and at least `least`."""
     x = number(name, value, least=least)
     if not x.is_integer():
@@ -42,7 +43,7 @@ def count(name: str, value: Any, least: int = 1) -> int:
     return int(x)
 
 
-def choice(name: str, value: Any, options: Collection[Any]) -> None:
+def choice(name: str, value: object, options: Collection[object]) -> None:
     """Refuse a `value` that is not among `options`."""
     if value not in list(options):
         raise InputError(f"{name} must be one of {', '.join(map(repr, options))}; not {value!r}.")

@@ -38,3 +38,19 @@ def on_root(comm: MPI.Comm, job: Callable[[], T]) -> T:
     if error is not None:
         raise error
     return result  # type: ignore[return-value]
+
+
+def on_every_rank(comm: MPI.Comm, job: Callable[[], T]) -> list[T]:
+    """Run `job` on each rank alone. All get all results, or the first error, so that none hangs."""
+    if comm.size == 1:
+        return [job()]
+    result, error = None, None
+    try:
+        result = job()
+    except Exception as caught:
+        error = caught
+    outcomes = comm.allgather((result, error))
+    for _, error in outcomes:
+        if error is not None:
+            raise error
+    return [result for result, _ in outcomes]

@@ -22,9 +22,9 @@ from .errors import choice
 from .geometry.contour import solid_surface
 from .geometry.lattice import Lattice
 from .mechanics.model import Model
-from .optimization.records import Result
 from .output.files import PathLike, write_atomically
-from .verification.comparison import Verification
+from .part.verification import Verification
+from .problem.records import Result
 
 __all__ = ["animation", "deformed", "design", "history", "load_curve", "verification"]
 
@@ -136,7 +136,7 @@ def _new_axes(model: Model) -> Any:
 
 def _caption(state: State) -> str:
     parts = [f"stroke {float(state.stroke):.4g}, force {state.force:.4g}"] * bool(state.model.drives)
-    return ", ".join(parts + [f"load {float(state.load):.4g}"] * bool(state.model.loads))
+    return ", ".join(parts + [f"load {float(state.load):.4g}"] * bool(state.model.forces))
 
 
 def _body(ax: Any, lattice: Lattice, x: np.ndarray, density: np.ndarray, grid: bool) -> Any:

@@ -1,12 +1,15 @@
 """Parameters that change as an optimization goes on."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeAlias
 
 import firedrake as fd
 import numpy as np
 
 from .errors import InputError, count, number
+
+#: A number, a Schedule, a Constant, or a Function on an "R" space.
+Parameter: TypeAlias = float | fd.Constant | fd.Function
 
 
 class Schedule(fd.Constant):
@@ -21,6 +24,8 @@ class Schedule(fd.Constant):
         The value at some updates, such as ``{0: 3e5, 100: 1e4}``. Between them the value changes geometrically if
         all are positive, and linearly otherwise. Before the first and after the last it stays.
     """
+
+    varies = True  # tells `errors.number` that this is no plain number
 
     def __new__(cls, values: Mapping[int, float]) -> "Schedule":
         return object.__new__(cls)
@@ -42,8 +47,8 @@ class Schedule(fd.Constant):
         return float(np.interp(update, updates, values))
 
 
-def parameter(name: str, value: Any, **limits: float) -> Any:
+def parameter(name: str, value: Parameter | None, **limits: float) -> fd.Constant | fd.Function:
     """Check a parameter and return it as UFL. A float becomes a Constant, so that new values need no new kernels."""
-    for x in value.knots.values() if isinstance(value, Schedule) else [value]:
-        number(name, x, **limits)
-    return value if isinstance(value, fd.Constant | fd.Function) else fd.Constant(float(value))
+    given = value.knots.values() if isinstance(value, Schedule) else [value]
+    checked = [number(name, x, **limits) for x in given]
+    return value if isinstance(value, fd.Constant | fd.Function) else fd.Constant(checked[0])

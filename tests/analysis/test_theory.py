@@ -8,6 +8,8 @@ from cases import RUBBER, mean_displacement, sweep, tongs
 from snap_through import arch
 
 import tmfire as tm
+from tmfire.analysis.third_medium import newton_for
+from tmfire.options import SolverOptions
 
 K, G = RUBBER["bulk"], RUBBER["shear"]
 
@@ -184,16 +186,16 @@ def test_a_mean_drive_acts_as_a_uniform_traction():
 
 
 def test_patch_with_the_solver_of_large_meshes(monkeypatch):
-    monkeypatch.setattr("tmfire.analysis.newton.LARGE", 0)
+    monkeypatch.setattr("tmfire.analysis.third_medium.LARGE", 0)
     model, exact = driven_all_round(3, "P1", np.diag([0.2, -0.3, 0.15]))
     assert fd.errornorm(exact, tm.solve(model, tm.layout(model), stroke=1).displacement) < 1e-9
-    assert [newton.linear._ksp.type for newton in model.cache.values()] == ["gmres"]
+    assert newton_for(model, tm.layout(model), SolverOptions()).linear._ksp.type == "gmres"
 
 
 @pytest.mark.parametrize(("dim", "as_if_large"), [(2, False), (3, False), (3, True)])
 def test_linear_simplices_make_contact(dim, as_if_large, monkeypatch):
     if as_if_large:  # incomplete factors are unstable here, and LU must take over
-        monkeypatch.setattr("tmfire.analysis.newton.LARGE", 0)
+        monkeypatch.setattr("tmfire.analysis.third_medium.LARGE", 0)
     make = tm.rectangle if dim == 2 else tm.cuboid
     places = {"upper": tm.Box(x=(0.9, 1), y=0.5), "lower": tm.Box(x=(0.9, 1), y=0)}
     domain = make((1.2, 0.5, 0.1)[:dim], (24, 10, 1)[:dim], places, simplices=True)
@@ -252,9 +254,11 @@ def test_two_ranks_give_the_answer_of_one():
 
 def test_a_state_does_not_follow_later_changes_to_the_design():
     model, design = tongs()
-    first, force = tm.solve(model, design, 0.05), tm.solve(model, design, 0.05).force
+    first, swept = tm.solve(model, design, 0.05), sweep(model, design, 0.05, steps=1)[0]
     second = tm.solve(model, design.assign(design + 0.2), 0.05, start=first)
-    assert first.force == force
+    for state in first, swept:  # the form reads the state's design anew
+        assert fd.assemble(state.reaction()) == pytest.approx(state.force, rel=1e-8)
+    assert second.force > 1.1 * first.force
     assert second.force == pytest.approx(tm.solve(model, design, 0.05).force, rel=1e-8)
 
 

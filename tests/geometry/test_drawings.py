@@ -7,7 +7,7 @@ import shapely
 
 from tmfire.errors import InputError
 from tmfire.geometry.drawings import read_outline
-from tmfire.output.cad import _dxf, _svg
+from tmfire.part.cad import _dxf, _svg
 
 TRIANGLE = [(1, 2), (7, 2), (1, 5)]  # area 9, centroid (3, 3)
 POLYGON = '<polygon points="1,2 7,2 1,5"/>'

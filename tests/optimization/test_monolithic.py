@@ -8,7 +8,7 @@ from snap_through import arch
 
 import tmfire as tm
 from tmfire.analysis.assembly import peak, store, vector
-from tmfire.optimization.coupled import CoupledSystem
+from tmfire.monolithic.coupled import CoupledSystem
 from tmfire.options import SolverOptions
 
 
@@ -145,7 +145,7 @@ def test_it_stops_when_a_target_is_met_and_keeps_held_regions():
     assert result.design.dat.data_ro[model.domain.inside(pad, model.design_space)].min() > 11
 
 
-def test_it_leaps_over_a_limit_point():
+def test_it_switches_branch_at_a_limit_point():
     """Thinning a loaded arch ends its branch of equilibria: the arch must snap, and no Δt is small enough."""
     model, _ = arch(driven=False, cells=(20, 2), simplices=True, stop=False)
     load = 0.5 * sweep(*arch(driven=True, cells=(20, 2), simplices=True, stop=False), stroke=0.06, steps=12).force.max()

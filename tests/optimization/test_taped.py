@@ -244,7 +244,7 @@ def test_objectives_against_the_closed_form_of_a_confined_block():
 
 def test_every_objective_has_the_same_gradient_in_both_modes():
     from tmfire.analysis.assembly import peak, vector
-    from tmfire.optimization.coupled import CoupledSystem
+    from tmfire.monolithic.coupled import CoupledSystem
     from tmfire.options import SolverOptions
 
     model, design = tongs(drive=tm.Drive("tip", "-y", "mean"), loads=tm.Traction("bottom", (0, 1e-4)))

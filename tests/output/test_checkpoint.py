@@ -7,12 +7,12 @@ import pytest
 from cases import optimize, shared_folder, small_problem, tongs
 
 import tmfire as tm
-from tmfire import drivers
+from tmfire.drivers import optimization
 
 
 @pytest.fixture(autouse=True)
 def no_pictures(monkeypatch):
-    monkeypatch.setattr(drivers, "_draw", lambda *_: None)
+    monkeypatch.setattr(optimization, "_draw", lambda *_: None)
 
 
 def interrupt_at(index):

@@ -1,29 +1,31 @@
 """Forms that are assembled many times, and the way between Functions and PETSc vectors."""
 
 from functools import cached_property
-from typing import Any
 
 import firedrake as fd
 import ufl
-from firedrake.assemble import get_assembler
+from firedrake.assemble import AbstractFormAssembler, get_assembler
 from firedrake.petsc import PETSc
 
 
-class Kernel:
+class Assembler:
     """A form, compiled at its first use. Calling it gives a float, a new Vec, or a Mat that the next call reuses."""
 
-    def __init__(self, form: ufl.Form) -> None:
-        self.form, self.rank = form, len(form.arguments())
+    def __init__(self, form: ufl.Form, blocked: bool = True) -> None:
+        self.form, self.rank, self._blocked = form, len(form.arguments()), blocked
         self._tensor = None
 
     @cached_property
-    def _assembler(self) -> Any:
+    def _assembler(self) -> AbstractFormAssembler:
         if self.rank < 2:
             return get_assembler(self.form)
         test, trial = self.form.arguments()  # blocked storage is quicker to fill, to multiply with and to factor
-        return get_assembler(self.form, mat_type="baij" if test.ufl_shape and trial.ufl_shape else "aij")
+        return get_assembler(
+            self.form, mat_type="baij" if self._blocked and test.ufl_shape and trial.ufl_shape else "aij"
+        )
 
-    def __call__(self) -> Any:
+    @PETSc.Log.EventDecorator("tmfire.assemble")
+    def __call__(self) -> PETSc.Object:
         if self.rank == 0:
             return float(self._assembler.assemble())
         self._tensor = self._assembler.assemble(tensor=self._tensor)

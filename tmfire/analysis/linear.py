@@ -1,15 +1,17 @@
 """Linear solves on the space that supports and drives leave free."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import firedrake as fd
 import numpy as np
 import petsctools
 from firedrake.petsc import PETSc
 
+from ..errors import InputError
 from ..mechanics.constraints import Constraints
 from ..options import SolverOptions
-from .assembly import copy_into, peak, vector
+from .assembly import copy_into, vector
 
 #: On one rank, up to this sum of squared row lengths, PETSc's own LU factors as fast as MUMPS and solves several
 #: times faster. Longer rows make larger dense blocks, on which MUMPS wins.
@@ -20,6 +22,17 @@ _NATIVE = {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": 
 LARGE = 20_000
 TRIES = 3
 _ITERATIVE = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_max_it": 400, "ksp_rtol": 1e-6, "pc_type": "bjacobi"}
+#: The largest true residual, relative to the right-hand side, of a solve; and of one that only guides Newton's method.
+ACCURATE, ROUGH = 1e-3, 0.1
+#: A residual that is this small beside |A| |x| is rounding, however ill-conditioned the matrix.
+BACKWARD_ERROR = 1e-13
+_MUMPS_ERRORS = {
+    -6: "the matrix is singular in its pattern",
+    -8: "too little workspace; raise mat_mumps_icntl_14",
+    -9: "too little workspace; raise mat_mumps_icntl_14",
+    -10: "the matrix is singular",
+    -13: "out of memory",
+}
 
 
 class Breakdown(ArithmeticError):
@@ -42,7 +55,7 @@ class LinearSolver:
         inexact: bool = False,
     ) -> None:
         self._tries, self._iterating = TRIES if inexact and not options.given else 0, False
-        self._options, self._given, self._near_nullspace = options, options.given, near_nullspace
+        self._options, self._near_nullspace = options, near_nullspace
         self._held = np.flatnonzero(held).astype(PETSc.IntType)
         self._means = [self.restrict(mean) for mean in means]
         self._matrix: PETSc.Mat | None = None
@@ -50,7 +63,7 @@ class LinearSolver:
         self._borders: dict[bool, tuple[list[PETSc.Vec], np.ndarray]] = {}
 
     @classmethod
-    def on(cls, constraints: Constraints, options: SolverOptions, inexact: bool = False) -> "LinearSolver":
+    def on(cls, constraints: Constraints, options: SolverOptions, inexact: bool = False) -> Self:
         means = [vector(mean) for mean in constraints.means]
         return cls(options, constraints.held, means, constraints.rigid_motions if options.given else None, inexact)
 
@@ -59,12 +72,20 @@ class LinearSolver:
         x.array[self._held] = 0
         return x
 
-    def factor(self, matrix: PETSc.Mat) -> None:
-        if not np.isfinite(matrix.norm()):
+    def forget(self) -> None:
+        """Call this before factoring a matrix of another pattern."""
+        self._matrix = self._ksp = None
+
+    @PETSc.Log.EventDecorator("tmfire.factor")
+    def factor(self, matrix: PETSc.Mat, shift: float = 0.0) -> None:
+        self._norm = matrix.norm()
+        if not np.isfinite(self._norm):
             raise Breakdown("the tangent is not finite")
-        if self._given and matrix.type.endswith("baij"):  # many preconditioners take no blocked storage
+        if self._options.given and matrix.type.endswith("baij"):  # many preconditioners take no blocked storage
             matrix = matrix.convert("aij", PETSc.Mat())
         self._matrix = copy_into(self._matrix, matrix)
+        if shift:
+            self._matrix.shift(shift)
         self._matrix.zeroRowsColumns(self._held + matrix.owner_range[0], diag=1)
         self._borders.clear()
         if self._ksp is None or (self._tries and not self._iterating):
@@ -72,45 +93,95 @@ class LinearSolver:
         else:
             self._ksp.setUp()
 
+    def _defaults(self, matrix: PETSc.Mat) -> dict[str, object]:
+        """The options of a direct solve, where the user has given none."""
+        small = matrix.comm.size == 1 and matrix.getInfo()["nz_used"] ** 2 <= SMALL * matrix.size[0]
+        return {"ksp_type": "preonly", "pc_type": "lu", **_NATIVE} if small else self._options.linear
+
     def _create(self, matrix: PETSc.Mat, iterating: bool) -> None:
-        parameters, self._iterating = self._options.complete, iterating
-        if iterating:
-            parameters = _ITERATIVE
-        elif not self._given and matrix.comm.size == 1 and matrix.getInfo()["nz_used"] ** 2 <= SMALL * matrix.size[0]:
-            parameters = {"ksp_type": "preonly", "pc_type": "lu", **_NATIVE}
+        options, self._iterating = self._options, iterating
+        parameters = _ITERATIVE if iterating else options.linear if options.given else self._defaults(matrix)
         if self._near_nullspace is not None:
             matrix.setNearNullSpace(self._near_nullspace.nullspace())
-        manager = petsctools.OptionsManager(parameters, self._options.prefix)
-        self._ksp = PETSc.KSP().create(matrix.comm)
-        self._ksp.setOperators(matrix)
-        self._ksp.setOptionsPrefix(manager.options_prefix)
-        with manager.inserted_options():
-            self._ksp.setFromOptions()
-            self._ksp.setUp()
+        manager = petsctools.OptionsManager(parameters, options.prefix)
+        ksp = PETSc.KSP().create(matrix.comm)
+        ksp.setOperators(matrix)
+        ksp.setOptionsPrefix(manager.options_prefix)
+        try:
+            with manager.inserted_options():
+                ksp.setFromOptions()
+                ksp.setUp()
+                ksp.getPC().setUpOnBlocks()  # while their options are still there
+        except PETSc.Error as error:
+            if not options.given:
+                raise
+            cause = str(error).strip().splitlines()[-1].partition("] ")[2]
+            raise InputError(f"PETSc cannot set up a solver with {dict(options.parameters)}: {cause}") from None
+        self._ksp = ksp
 
+    @PETSc.Log.EventDecorator("tmfire.linear_solve")
     def solve(self, b: PETSc.Vec, transpose: bool = False) -> PETSc.Vec:
         x = self._solve(self.restrict(b), transpose)
-        if self._means:  # each mean has a multiplier, which a Schur complement eliminates
-            if transpose not in self._borders:
-                responses = [self._solve(mean, transpose) for mean in self._means]
-                self._borders[transpose] = responses, np.array([[m.dot(r) for r in responses] for m in self._means])
-            responses, schur = self._borders[transpose]
+        if self._means:
+            responses, schur = self._border(transpose)
             x.maxpy(-np.linalg.solve(schur, [mean.dot(x) for mean in self._means]), responses)
         return x
 
+    def _border(self, transpose: bool) -> tuple[list[PETSc.Vec], np.ndarray]:
+        """Each mean has a multiplier. These are the responses to them, and the Schur complement."""
+        if transpose not in self._borders:
+            responses = [self._solve(mean, transpose) for mean in self._means]
+            self._borders[transpose] = responses, np.array([[m.dot(r) for r in responses] for m in self._means])
+        return self._borders[transpose]
+
     def _solve(self, b: PETSc.Vec, transpose: bool) -> PETSc.Vec:
-        assert self._ksp is not None
-        x = b.duplicate()
-        (self._ksp.solveTranspose if transpose else self._ksp.solve)(b, x)
-        failed = self._ksp.getConvergedReason() < 0 or not np.isfinite(peak(x))
+        ksp, matrix = self._ksp, self._matrix
+        assert ksp is not None and matrix is not None
+        x, product = b.duplicate(), b.duplicate()
+        (ksp.solveTranspose if transpose else ksp.solve)(b, x)
+        x.array[self._held] = 0  # an iteration leaves them only nearly so
+        # A solver's own verdict is not enough: one multigrid cycle "converges", and so do unstable factors.
+        (matrix.multTranspose if transpose else matrix.mult)(x, product)
+        miss, size = (product - b).norm(), b.norm()
+        allowed = ROUGH if self._iterating else max(ACCURATE, 10 * ksp.rtol)
+        if ksp.getConvergedReason() >= 0 and miss <= allowed * size + BACKWARD_ERROR * self._norm * x.norm() < np.inf:
+            self._tries = TRIES if self._iterating else self._tries
+            return x
         if self._iterating:
-            # GMRES judges by the preconditioned residual. That sees the void, but misleads if the factors are unstable.
-            if failed or (self._matrix * x - b).norm() > 0.1 * b.norm():
-                self._tries -= 1
-                self._create(self._matrix, iterating=False)
-                return self._solve(b, transpose)
-            self._tries = TRIES
-        if failed:
-            self._ksp = None  # MUMPS does not recover from a failed factorization
-            raise Breakdown("the linear solve failed")
-        return x
+            self._tries -= 1
+            self._create(matrix, iterating=False)
+            return self._solve(b, transpose)
+        self._ksp = None  # MUMPS does not recover from a failed factorization
+        raise Breakdown(f"the linear solve failed ({_cause(ksp, miss / (size or 1))})")
+
+
+def _cause(ksp: PETSc.KSP, residual: float) -> str:
+    pc, reason = ksp.getPC(), ksp.getConvergedReason()
+    mumps = pc.type in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
+    if mumps and (code := pc.getFactorMatrix().getMumpsInfog(1)) < 0:
+        return f"MUMPS error INFOG(1) = {code}: {_MUMPS_ERRORS.get(code, 'see its manual')}"
+    if reason < 0:
+        return next((name for name, value in vars(PETSc.KSP.ConvergedReason).items() if value == reason), str(reason))
+    return f"{ksp.type} with {pc.type} left a relative residual of {residual:.1e}"
+
+
+class SymmetricSolver(LinearSolver):
+    """For symmetric matrices. Its factors, LDLᵀ, tell whether one is positive definite on the free space."""
+
+    def _defaults(self, matrix: PETSc.Mat) -> dict[str, object]:
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        return {**super()._defaults(matrix), "pc_type": "cholesky", "mat_mumps_icntl_13": 1}
+
+    def factor_if_definite(self, matrix: PETSc.Mat, shift: float) -> bool:
+        """Factor `matrix` + `shift` I, and say whether it is definite. The user's own solver is trusted to cope."""
+        self.factor(matrix, shift)
+        assert self._ksp is not None
+        if self._options.given:
+            return True
+        if self._ksp.getPC().getFailedReason():
+            self._ksp = None
+            return False
+        negative, zero, _ = self._ksp.getPC().getFactorMatrix().getInertia()
+        if negative and self._means:  # each mean may hold one unstable mode
+            negative -= (np.linalg.eigvalsh(self._border(False)[1]) < 0).sum()
+        return not (negative or zero)

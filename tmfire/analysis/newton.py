@@ -1,10 +1,11 @@
-"""Newton's method for equilibrium, with the volume ratio as an unknown of its own.
+"""Newton's method for equilibrium: one loop, whose steps a subclass supplies."""
 
-In contact J falls to 1e-4 or less, and a step that is right to first order inverts cells at second order. So the
-material sees θ = J + slack at each quadrature point. θ stays positive, and Newton drives the slack to zero.
-"""
-
+import math
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import firedrake as fd
@@ -13,21 +14,20 @@ import ufl
 from firedrake.petsc import PETSc
 from ufl import grad, inner
 
-from ..mechanics.materials import Expr, deformation_gradient, energy_density
-from ..mechanics.medium import Softness
+from ..mechanics.medium import VoidParameters
 from ..mechanics.model import Model
-from ..options import SolverOptions
-from ..parallel import largest
-from .assembly import Kernel, add_into, peak, store, vector
-from .linear import LARGE, Breakdown, LinearSolver
-from .overlap import Overlap, find_overlap
+from ..options import Iteration, SolverOptions
+from .assembly import Assembler, store, vector
+from .linear import Breakdown, LinearSolver
+from .stability import Mode, unstable_modes
 from .state import State
 
 #: The last correction, relative to the displacement. The error is at least three times smaller.
 TOLERANCE = 1e-5
-ITERATION_LIMIT = 30
-#: Below this volume ratio a point counts as crushed.
-CRUSHED = 0.1
+#: Below this step, also relative, rounding may keep Newton's method from getting any further.
+ROUNDING = 1e-7
+#: A mode is the solid's if material above this density holds half of its strain. The void has modes of its own.
+SOLID = 0.1
 
 
 class Level(NamedTuple):
@@ -46,168 +46,141 @@ class Iterate:
     theta: np.ndarray
 
 
-class VolumeRatio:
-    """J, and its change along a step, at the quadrature points."""
+class Step(NamedTuple):
+    """What one iteration has reached."""
 
-    def __init__(self, model: Model) -> None:
-        self.u, self.du = fd.Function(model.space), fd.Function(model.space)
-        J = ufl.det(deformation_gradient(self.u))
-        if model.allow_overlap and not model.resists_inversion:  # then cells are free to pass through themselves
-            J = 1 + fd.Constant(0) * J
-        # Each test function is 1 at one point and 0 at the others. Firedrake repeats an assembly with less overhead
-        # than an interpolation.
-        test = fd.TestFunction(fd.VectorFunctionSpace(model.domain.mesh, model.points.ufl_element(), dim=2))
-        self._weights = Kernel(fd.TestFunction(model.points) * model.dx)().array.copy()
-        self._weighted = Kernel(inner(ufl.as_vector([J, ufl.derivative(J, self.u, self.du)]), test) * model.dx)
-
-    def __call__(self, u: PETSc.Vec, du: PETSc.Vec | None = None) -> np.ndarray:
-        store(self.u, u)
-        if du is not None:
-            store(self.du, du)
-        return self._weighted().array_r.reshape(-1, 2).T / self._weights
+    residual: float
+    size: float
+    iterate: Iterate
+    converged: bool
+    admissible: bool = True  # whether the iterate could stand as a solution
 
 
-def positive_update(theta: np.ndarray, change: np.ndarray) -> np.ndarray:
-    """θ + change to first order, and positive always: growth is linear in θ, and shrinkage in the pressure, ~1/θ."""
-    return theta * np.exp(np.arcsinh(change / theta))
+class Newton(ABC):
+    """Finds equilibrium near a guess, for designs in one function space. It keeps its compiled forms."""
 
-
-class Newton:
-    """Finds equilibrium near a guess, for designs in one function space."""
-
+    iteration_limit = 30
     #: How load stepping treats this solver: whether to extrapolate a guess; the factor that cuts a failed step; the
     #: share of a leg below which a failure is taken for a snap; and the iterations up to which a step may grow.
     extrapolates, cut, snap_step, easy = True, 2, 1 / 50, 15
 
-    def __init__(self, model: Model, design_space: fd.FunctionSpace, options: SolverOptions) -> None:
-        self.model, self.comm = model, model.domain.comm
-        self.u, self.field = fd.Function(model.space), fd.Function(design_space)
-        self.load, self.slack = fd.Constant(0), fd.Function(model.points)
-        du, v = fd.TrialFunction(model.space), fd.TestFunction(model.space)
-        self.softness = Softness(fd.Constant(0), fd.Constant(0))
-        R = self.work(v)
-        self.residual = Kernel(self.at_zero_slack(R))
+    #: The longest step of the stroke that it should take.
+    longest_stroke = math.inf
 
-        # A pressure p adds p cof(∇δu) : ∇v to the tangent, which is indefinite. While p is still far from its
-        # solution that term wrecks the step in crushed cells; |p| ∇δu : ∇v outweighs it. It fades as θ settles.
-        slack, stiffness = ufl.variable(self.slack), model.stiffness(self.field, self.softness)
-        p = stiffness * ufl.diff(energy_density(model.material, deformation_gradient(self.u), slack), slack)
-        self._caution = fd.Function(model.points)
-        self.tangent = Kernel(fd.derivative(R, self.u) + self._caution * abs(p) * inner(grad(du), grad(v)) * model.dx)
-        self._damping = Kernel(
-            fd.Constant(model.shear) * (stiffness + self.softness.regularization) * inner(grad(du), grad(v)) * model.dx
-        )
-        self.volume_ratio = VolumeRatio(model)
-        self.linear = LinearSolver.on(model.constraints, options, model.domain.dim == 3 and model.space.dim() >= LARGE)
+    linear: LinearSolver
+
+    def __init__(self, model: Model, design_space: fd.FunctionSpace, options: SolverOptions) -> None:
+        self._model, self.comm, self.options = weakref.ref(model), model.domain.comm, options
+        self.u, self.field, self.load = fd.Function(model.space), fd.Function(design_space), fd.Constant(0)
+        self.void = VoidParameters(fd.Constant(0), fd.Constant(0))
         self.lift = vector(model.constraints.lift)
         self.iterations = self.corrections = 0  # steps with a new tangent, and with the last one's factors
+        self._metric: PETSc.Mat | None = None
 
-    @classmethod
-    def of(cls, model: Model, field: fd.Function, options: SolverOptions) -> "Newton":
-        """The model's solver, compiled once, set to `field`."""
-        if cls is Newton and model.medium.newton == "plain":
-            return PlainNewton.of(model, field, options)
-        key = cls, field.ufl_element(), options
-        if key not in model.cache:
-            model.cache[key] = cls(model, field.function_space(), options)
-        model.cache[key].set_field(field)
-        return model.cache[key]
+    @property
+    def model(self) -> Model:
+        """Held weakly, so that a model and the solvers that are kept for it go together."""
+        model = self._model()
+        assert model is not None
+        return model
 
-    def work(self, v: Expr) -> ufl.Form:
-        """The model's residual, at whatever `set_field` and `set_state` set."""
-        return self.model.residual(self.u, v, self.field, self.load, self.slack, self.softness)
+    @abstractmethod
+    def steps(self, guess: Iterate, level: Level, tolerance: float, viscosity: float) -> Iterator[Step]:
+        """One iteration after another. It counts `iterations`, and raises Breakdown if it cannot go on."""
 
-    def at_zero_slack(self, form: ufl.Form) -> ufl.Form:
-        """What `form` becomes, to first order, when the slack is taken up."""
-        return form - fd.derivative(form, self.slack, self.slack)
-
-    def set_field(self, field: fd.Function, softness: Softness | None = None) -> None:
-        store(self.field, vector(field))
-        for own, value in zip(self.softness, softness or self.model.softness(field), strict=True):
-            own.assign(float(value))
-
-    def set_state(
-        self, level: Level, u: PETSc.Vec, slack: np.ndarray | float = 0.0, caution: np.ndarray | float = 0.0
-    ) -> None:
-        """Where `residual` and `tangent` are taken. With no `caution` the tangent is exact."""
-        store(self.u, u)
-        self.load.assign(level.load)
-        self.slack.dat.data_wo[:] = slack
-        self._caution.dat.data_wo[:] = caution
-
+    @abstractmethod
     def at(self, level: Level, u: PETSc.Vec) -> Iterate:
-        return Iterate(level, u, self.volume_ratio(u)[0])
+        """A displacement, as an iterate."""
+
+    @abstractmethod
+    def force(self, level: Level, u: PETSc.Vec) -> float:
+        """The drives' reaction."""
+
+    @abstractmethod
+    def check_overlap(self, u: PETSc.Vec) -> None:
+        """Raise Overlap if solid has passed into solid."""
+
+    @PETSc.Log.EventDecorator("tmfire.newton")
+    def solve(self, guess: Iterate, level: Level, tolerance: float = TOLERANCE, viscosity: float = 0.0) -> Iterate:
+        """Equilibrium at `level`, or a Breakdown. A `viscosity` resists motion away from the guess."""
+        settings, (enough, share) = self.options.solver, self.options.residuals
+        if settings.tolerance is not None and not viscosity:
+            tolerance = settings.tolerance
+        last = self.iterations + (settings.iterations or self.iteration_limit)
+        try:
+            for number, step in enumerate(self.steps(guess, level, tolerance, viscosity), 1):
+                self._report(Iteration(*level, number, step.residual, step.size, viscosity))
+                enough = max(enough, share * step.residual) if number == 1 else enough
+                if step.converged or (step.residual < enough and step.admissible):
+                    return step.iterate
+                if self.iterations >= last:
+                    break
+            raise Breakdown("Newton's method does not converge")
+        finally:
+            PETSc.garbage_cleanup(self.lift.comm)  # on several ranks, nothing else frees dropped Vecs
+
+    def guess(self, now: Iterate, extrapolated: Iterate) -> Iterate:
+        """Where to start a load step from `now`."""
+        return extrapolated
+
+    def nudged(self, state: Iterate, nudge: PETSc.Vec) -> PETSc.Vec:
+        """The displacement of `state`, moved by as much of `nudge` as a guess may be."""
+        return state.u + nudge
+
+    def _report(self, iteration: Iteration) -> None:
+        monitor = self.options.solver.monitor
+        if callable(monitor):
+            monitor(iteration)
+        elif monitor:
+            PETSc.Sys.Print(iteration, comm=self.comm)
+
+    def set_field(self, field: fd.Function, void: VoidParameters | None = None) -> None:
+        store(self.field, vector(field))
+        for own, value in zip(self.void, void or self.model.void_parameters(field), strict=True):
+            own.assign(float(value))
+        self._metric = None
 
     def state(self, design: fd.Function, field: fd.Function, level: Level, u: PETSc.Vec, iterations: int = 0) -> State:
         """What users get of an equilibrium of the field that is set."""
-        self.set_state(level, u)
         displacement = store(fd.Function(self.model.space, name="displacement"), u)
-        return State(self.model, design, field, displacement, *level, self.residual().dot(self.lift), iterations)
+        return State(self.model, design, field, displacement, *level, self.force(level, u), iterations)
 
-    def check_overlap(self, u: PETSc.Vec) -> None:
-        if overlap := find_overlap(self.model, self.field, store(self.u, u)):
-            raise Overlap(*overlap)
+    @property
+    def metric(self) -> PETSc.Mat:
+        """A stiffness against every strain. It is the viscosity's matrix, and the measure of modes."""
+        if self._metric is None:
+            self._metric = self._metric_form()
+        return self._metric
 
-    def solve(self, guess: Iterate, level: Level, tolerance: float = TOLERANCE, viscosity: float = 0.0) -> Iterate:
-        """Equilibrium at `level`, or a Breakdown. A `viscosity` resists motion away from the guess."""
-        u, theta, stroke = guess.u, guess.theta, level.stroke - guess.level.stroke
-        damping = viscosity * self._damping() if viscosity else None
-        scale, size, strain, fresh = max(peak(u), 1e-9 * self.model.domain.size), np.inf, 1.0, True
-        last = self.iterations + ITERATION_LIMIT
-        while self.iterations < last:
-            J = self.volume_ratio(u)[0]
-            self.set_state(level, u, theta - J, min(1, strain / 3) * (theta < CRUSHED))
-            du = self._step(stroke, damping, u - guess.u, fresh)
-            change = J + self.volume_ratio(u, du)[1] - theta
-            strain = largest(self.comm, np.abs(change / theta))
-            if peak(du) > 2 * self.model.domain.size or strain > 1e9:
-                raise Breakdown("Newton's method diverges")
-            u, theta, stroke = u + du, positive_update(theta, change), 0.0
-            # The residual cannot see a void this soft, so convergence is judged by the step.
-            scale = max(scale, peak(u))
-            size, before = peak(du) / scale, size
-            fast = size < 0.3 * before
-            at_rounding = fresh and not fast and size < 1e-7
-            if strain < 1e-2 and (size < tolerance and fast or at_rounding):
-                found = self.at(level, u)
-                if largest(self.comm, np.abs(found.theta / theta - 1)) < 1e-2:
-                    return found
-            fresh = not (0 < size < 1e-3 and strain < 0.1 and (fresh or fast))
-        raise Breakdown("Newton's method does not converge")
+    def unstable_mode(self, tangent: LinearSolver | None = None) -> Mode | None:
+        """The solid's most unstable mode, if it has one; by default at the equilibrium that was found last."""
+        if not self.options.solver.stability:
+            return None
+        for mode in unstable_modes(tangent or self.linear, self.metric, self._noise):
+            store(self.u, mode.shape)
+            if self._solid_strain() > 0.5:
+                return mode
+        return None
 
-    def _step(self, stroke: float, damping: PETSc.Mat | None, moved: PETSc.Vec, fresh: bool = True) -> PETSc.Vec:
-        """The Newton step from the state that is set, with `stroke` still to go; on old factors unless `fresh`."""
-        r = self.residual() if damping is None else self.residual() + damping * moved
-        if fresh:
-            K = self.tangent()
-            if damping is not None:
-                add_into(K, 1, damping)
-            if stroke:  # the first step spreads the drive's move, which would crush the cells next to it
-                r += stroke * (K * self.lift)
-            self.iterations += 1
-            self.linear.factor(K)
-        self.corrections += not fresh
-        return stroke * self.lift - self.linear.solve(r)
+    def _strain_energy(self, share: ufl.core.expr.Expr, u: ufl.core.expr.Expr, v: ufl.core.expr.Expr) -> Assembler:
+        return Assembler(fd.Constant(self.model.shear) * share * inner(grad(u), grad(v)) * self.model.dx)
 
+    @cached_property
+    def _metric_form(self) -> Assembler:
+        share, space = self.model.stiffness(self.field, self.void) + self.void.regularization, self.model.space
+        return self._strain_energy(share, fd.TrialFunction(space), fd.TestFunction(space))
 
-class PlainNewton(Newton):
-    """Textbook Newton with no slack: each step is shortened until it shrinks no J more than tenfold."""
+    @cached_property
+    def _solid_strain(self) -> Assembler:
+        solid = ufl.conditional(self.model.interpolation.density(self.field) > SOLID, 1, 0)
+        return self._strain_energy(solid * self.model.stiffness(self.field, self.void), self.u, self.u)
 
-    extrapolates, cut, snap_step, easy = False, 4, 1e-4, ITERATION_LIMIT
-
-    def solve(self, guess: Iterate, level: Level, tolerance: float = TOLERANCE, viscosity: float = 0.0) -> Iterate:
-        now, stroke = self.at(level, guess.u), level.stroke - guess.level.stroke
-        damping = viscosity * self._damping() if viscosity else None
-        # A long step that converges slowly is wandering, and rounding decides which of the void's equilibria it ends
-        # in. Cutting it sooner keeps the result repeatable.
-        for _ in range(20 if abs(stroke) > 0.01 * self.model.domain.size else ITERATION_LIMIT):
-            self.set_state(level, now.u)
-            du, length = self._step(stroke, damping, now.u - guess.u), 1.0
-            while largest(self.comm, 0.1 * now.theta - (trial := self.at(level, now.u + length * du)).theta) >= 0:
-                length *= 0.7
-                if length < 1e-4:
-                    raise Breakdown("every step inverts a cell")
-            now, stroke = trial, stroke * (1 - length)
-            if length == 1 and peak(du) < max(tolerance / 10, 1e-9) * self.model.domain.size:
-                return now
-        raise Breakdown("Newton's method does not converge")
+    @cached_property
+    def _noise(self) -> PETSc.Vec:
+        """A displacement with something of every mode in it, the same on any number of ranks."""
+        domain, noise = self.model.domain, self.lift.duplicate()
+        x = self.model.constraints.position.dat.data_ro / domain.size
+        noise.array[:] = np.sin(
+            1e3 * (x @ np.sqrt([2, 3, 5])[: domain.dim])[:, None] ** 2 + np.arange(domain.dim)
+        ).ravel()
+        return noise

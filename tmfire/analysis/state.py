@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import overload
 
 import firedrake as fd
 import numpy as np
@@ -10,9 +10,10 @@ import ufl
 from pyadjoint import no_annotations
 
 from ..errors import InputError
-from ..mechanics.loads import Drive
-from ..mechanics.materials import Expr, deformation_gradient, in_3d, piola_stress
+from ..mechanics.materials import Expr
 from ..mechanics.model import Model
+from ..mechanics.supports import Drive
+from ..schedule import Parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class State:
     stroke, load
         The drives' stroke and the forces' load factor.
     force
-        The drives' :meth:`reaction` as a number, per unit thickness in 2D. Against a stiff body it has the stroke's
+        The drives' :meth:`reaction` as a number, per unit thickness in a plane. Against a stiff body it has the stroke's
         sign.
     iterations
         The Newton iterations that it took to get here from the state before, failed ones included.
@@ -40,8 +41,8 @@ class State:
     design: fd.Function
     field: fd.Function
     displacement: fd.Function
-    stroke: Any = 0.0
-    load: Any = 0.0
+    stroke: Parameter = 0.0
+    load: Parameter = 0.0
     force: float = np.nan
     iterations: int = 0
 
@@ -53,8 +54,12 @@ class State:
     @property
     def stress(self) -> Expr:
         """The Cauchy stress, as a 3×3 UFL tensor."""
-        F = in_3d(deformation_gradient(self.displacement))
-        return self.model.stiffness(self.field) * piola_stress(self.model.material, F) * F.T / ufl.det(F)
+        return self.model.stiffness(self.field) * self.model.elasticity.cauchy_stress(self.displacement, self.field)
+
+    @property
+    def strain(self) -> Expr:
+        r"""The equivalent strain :math:`\sqrt{(\bar I_1 - 3) / 3}`, as UFL. In a rubber bar it is the axial strain."""
+        return self.model.elasticity.strain(self.displacement)
 
     @property
     def von_mises(self) -> Expr:
@@ -91,7 +96,13 @@ class Curve(Sequence[State]):
     def __iter__(self) -> Iterator[State]:
         return iter(self._states)
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> State: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "Curve": ...
+
+    def __getitem__(self, index: int | slice) -> "State | Curve":
         return Curve(self._states[index]) if isinstance(index, slice) else self._states[index]
 
     @property
@@ -107,7 +118,7 @@ class Curve(Sequence[State]):
     @property
     def force(self) -> np.ndarray:
         """Each state's reaction."""
-        return np.array([state.force for state in self])
+        return np.array([float(state.force) for state in self])
 
     @property
     @no_annotations
@@ -116,7 +127,8 @@ class Curve(Sequence[State]):
         model = self[0].model
         if model.drives:
             return self.stroke, self.force
-        return np.array([fd.assemble(model.external_work(s.field, s.displacement)) for s in self]), self.load
+        works = [model.applied_work(s.displacement, s.displacement, s.field) for s in self]
+        return np.array([fd.assemble(work) for work in works]), self.load
 
     @property
     def iterations(self) -> int:
@@ -140,9 +152,9 @@ class SolveError(RuntimeError):
     def __init__(self, message: str, place: Iterable[float] = ()) -> None:
         super().__init__(message)
         self.place, self.curve = tuple(map(float, place)), Curve([])
-        self.result: Any = None
+        self.result: object = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (str(self), self.place)  # states cannot travel between ranks
 
 

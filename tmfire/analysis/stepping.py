@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import replace
 
 import firedrake as fd
 import numpy as np
@@ -10,26 +10,38 @@ from pyadjoint import stop_annotating
 
 from ..errors import InputError, count, number, point
 from ..mechanics.model import Model
-from ..options import SolverOptions
 from ..parallel import gather
+from ..schedule import Parameter
+from .assembly import peak
 from .linear import Breakdown
 from .newton import TOLERANCE, Iterate, Level, Newton
 from .overlap import Overlap
+from .stability import Mode
 from .state import Curve, PenetrationError, SolveError, State
 
 #: The longest step where the user has set none. In one stride, a part could pass right through a thin one.
 LONGEST_STEP = 1 / 4
 #: A leg with more snaps than this is crawling, and an error says more than a wait.
 MOST_SNAPS = 15
+#: The viscosity at which creeping starts, below which it ends, and above which it is given up; as shares of the metric.
+VISCOSITY, FADED, STUCK = 1e-2, 1e-7, 1e3
+#: The steps of a creep are only a way to its end, so they are few and rough.
+CREEP_STEPS, CREEP_TOLERANCE = 80, 1e-3
+#: An unstable body is pushed along its mode by this share of its displacement, at most so many times at one level.
+NUDGE, MOST_NUDGES = 0.02, 6
+
+Levels = Parameter | Sequence[float] | np.ndarray
 
 
-class Path:
+class LoadStepper:
     """Follows the equilibria of the design that `newton` is set to, from `start` or from rest."""
 
     def __init__(self, newton: Newton, start: Iterate | None = None, tolerance: float = TOLERANCE) -> None:
         self.newton, self.model, self.tolerance = newton, newton.model, tolerance
         self._history = [start or newton.at(Level(), 0 * newton.lift)]
         self._step = math.inf  # as a share of the way to the next level
+        #: The count of `newton`'s iterations beyond which it gives up.
+        self.deadline = math.inf
 
     @property
     def now(self) -> Iterate:
@@ -40,11 +52,15 @@ class Path:
         start, done, step = np.array(self.now.level), 0.0, self._step
         snap_step, shortest = self.newton.snap_step, self.newton.snap_step / 40
         snaps = 0
+        if stroke := abs(level.stroke - self.now.level.stroke):
+            longest = min(longest, 1 / max(1, math.ceil(stroke / self.newton.longest_stroke - 1e-9)))
         while self.now.level != level:
             step = min(step, longest)
             to = done + step if done + 1.01 * step < 1 else 1.0
             target = level if to == 1 else Level(*(start + to * (np.array(level) - start)).tolist())
             before = self.newton.iterations
+            if before > self.deadline:
+                raise self._error(Breakdown("loading crawls"))
             try:
                 self._accept(self.newton.solve(self._predict(target), target, self.tolerance))
             except Breakdown as failure:
@@ -86,24 +102,59 @@ class Path:
             raise self._error(failure) from None
 
     def relax(self, level: Level) -> Iterate:
-        """Creep to an equilibrium at `level` against a viscosity that fades: the way through a snap."""
-        state, viscosity, failure = self.now, 1e-2, Breakdown("the body does not come to rest")
-        for _ in range(80):
+        """Go to a stable equilibrium at `level` that may lie far off: the way through a snap, or into buckling."""
+        state = self._creep(self.now, level, VISCOSITY)
+        for _ in range(MOST_NUDGES):
+            mode = self.newton.unstable_mode()
+            if mode is None:
+                self._history = [state]
+                return state
+            state = self._buckle(state, mode)
+        raise Breakdown("every equilibrium nearby is unstable")
+
+    def _creep(self, state: Iterate, level: Level, viscosity: float) -> Iterate:
+        """Creep to an equilibrium against a viscosity that fades."""
+        failure = Breakdown("the body does not come to rest")
+        for _ in range(CREEP_STEPS):
             try:
-                moved = self._checked(self.newton.solve(state, level, 1e-3 if viscosity else self.tolerance, viscosity))
+                tolerance = CREEP_TOLERANCE if viscosity else self.tolerance
+                state = self._checked(self.newton.solve(state, level, tolerance, viscosity))
             except Breakdown as error:
-                viscosity, failure = max(4 * viscosity, 1e-7), error
-                if viscosity > 1e3:
+                viscosity, failure = max(4 * viscosity, FADED), error
+                if viscosity > STUCK or self.newton.iterations > self.deadline:
                     break
                 continue
             if not viscosity:
-                self._history = [moved]
-                return moved
-            state, viscosity = moved, viscosity / 3 if viscosity > 1e-7 else 0.0
+                return state
+            viscosity = viscosity / 3 if viscosity > FADED else 0.0
         raise failure
 
+    def _buckle(self, state: Iterate, mode: Mode) -> Iterate:
+        """Leave an unstable equilibrium along its mode, to the side on which the last stable one lay."""
+        side = math.copysign(1, mode.shape.dot(self.newton.metric * (self.now.u - state.u)))
+        nudge = (side * NUDGE * peak(state.u) / peak(mode.shape)) * mode.shape
+        state = replace(state, u=self.newton.nudged(state, nudge))
+        # Against this viscosity the mode doubles at each step. One that faded now would lead back to where it began.
+        viscosity, last = -2 * mode.stiffness, 0.0
+        for _ in range(CREEP_STEPS):
+            try:
+                moved = self._checked(self.newton.solve(state, state.level, CREEP_TOLERANCE, viscosity))
+            except Breakdown:
+                viscosity, last = 4 * viscosity, 0.0
+                if viscosity > STUCK:
+                    raise
+                continue
+            state, speed = moved, abs(mode.shape.dot(self.newton.metric * (moved.u - state.u)))
+            if speed <= last:
+                break
+            viscosity, last = max(viscosity / 2, -2 * mode.stiffness), speed
+        return self._creep(state, state.level, viscosity)
+
     def _accept(self, state: Iterate) -> None:
-        self._history = [*self._history[-2:], self._checked(state)]
+        self._checked(state)
+        if self.newton.unstable_mode() is not None:  # shorter steps may keep to a stable branch
+            raise Breakdown("the equilibrium is unstable")
+        self._history = [*self._history[-2:], state]
 
     def _checked(self, state: Iterate) -> Iterate:
         self.newton.check_overlap(state.u)
@@ -125,13 +176,13 @@ class Path:
         u = 0 * self.now.u
         u.maxpy([math.prod((1 - s) / (t - s) for s in times if s != t) for t in times], [state.u for state in known])
         trend = (known[0].theta / known[1].theta) ** (-1 / times[1])
-        return Iterate(level, u, self.now.theta * np.clip(trend, 0.5, 2))
+        return self.newton.guess(self.now, Iterate(level, u, self.now.theta * np.clip(trend, 0.5, 2)))
 
     def _error(self, failure: Breakdown) -> SolveError:
         model, now = self.model, self.now
         at = " and ".join(
             f"{name} {value:.6g}"
-            for name, value, used in zip(now.level._fields, now.level, (model.drives, model.loads), strict=True)
+            for name, value, used in zip(now.level._fields, now.level, (model.drives, model.forces), strict=True)
             if used
         )
         if isinstance(failure, Overlap):
@@ -141,7 +192,9 @@ class Path:
                 "mesh there or raise the medium's regularization.",
                 failure.place,
             )
-        J = gather(model.domain.comm, now.theta)
+        if not len(gather(model.domain.comm, now.theta)):  # a part with no void
+            return SolveError(f"No equilibrium beyond {at}: {failure}.")
+        J = gather(model.domain.comm, now.theta[: model.points.dof_dset.size])
         place = gather(model.domain.comm, model.domain.nodes(model.points))[J.argmin()]
         return SolveError(
             f"No equilibrium beyond {at}: {failure}. The smallest J is {J.min():.1e}, at {point(place)}. If that is "
@@ -151,17 +204,17 @@ class Path:
         )
 
 
-def checked_level(model: Model, stroke: Any, load: Any) -> Level:
+def checked_level(model: Model, stroke: Parameter, load: Parameter | None) -> Level:
     """The level of a `stroke` and a `load` factor. Forces act in full unless `load` says otherwise."""
     level = Level(number("stroke", stroke), number("load", 1.0 if load is None else load))
     if level.stroke and not model.drives:
         raise InputError("A stroke needs a drive, and the model has none. Forces follow `load`.")
-    if load is not None and level.load and not model.loads:
+    if load is not None and level.load and not model.forces:
         raise InputError("A load factor needs forces, and the model has no loads. Drives follow `stroke`.")
-    return level if model.loads else Level(level.stroke, 0.0)
+    return level if model.forces else Level(level.stroke, 0.0)
 
 
-def load_path(model: Model, stroke: Any, load: Any, steps: int) -> list[Level]:
+def load_path(model: Model, stroke: Levels, load: Levels | None, steps: int) -> list[Level]:
     """From rest through each given stroke and load, in `steps` equal steps to each."""
     try:
         strokes, loads = np.broadcast_arrays(*(np.atleast_1d(np.array(x, dtype=object)) for x in (stroke, load)))
@@ -177,29 +230,24 @@ def load_path(model: Model, stroke: Any, load: Any, steps: int) -> list[Level]:
     ]
 
 
-def load_steps(
-    model: Model, design: fd.Function, levels: Sequence[Level], options: SolverOptions, solver: type[Newton] = Newton
-) -> Iterator[State]:
+def load_steps(newton: Newton, design: fd.Function, field: fd.Function, levels: Sequence[Level]) -> Iterator[State]:
     """The state at each level. A SolveError carries those that converged."""
     with stop_annotating():
-        model.check(design)
-        design = design.copy(deepcopy=True)
-        field = model.field(design, options)
-        path, softness = Path(solver.of(model, field, options)), model.softness(field)
+        stepper, void = LoadStepper(newton), newton.model.void_parameters(field)
     states: list[State] = []
 
     def state(iterations: int) -> State:
-        return path.newton.state(design, field, path.now.level, path.now.u, iterations)
+        return newton.state(design, field, stepper.now.level, stepper.now.u, iterations)
 
     for level in levels:
         with stop_annotating():
-            path.newton.set_field(field, softness)  # the consumer may have solved for another design meanwhile
-            before = path.newton.iterations
+            newton.set_field(field, void)  # the consumer may have solved for another design meanwhile
+            before = newton.iterations
             try:
-                path.advance(level)
+                stepper.advance(level)
             except SolveError as error:
-                moved = path.now.level != ((states[-1].stroke, states[-1].load) if states else Level())
-                error.curve = Curve(states + [state(path.newton.iterations - before)] * moved)
+                moved = stepper.now.level != ((states[-1].stroke, states[-1].load) if states else Level())
+                error.curve = Curve(states + [state(newton.iterations - before)] * moved)
                 raise
-            states.append(state(path.newton.iterations - before))
+            states.append(state(newton.iterations - before))
         yield states[-1]

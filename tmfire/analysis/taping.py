@@ -1,32 +1,37 @@
 """The forward solve as one block on pyadjoint's tape.
 
-Firedrake's solve block derives the adjoint, tangent and Hessian from the residual. This one replaces only how
-equations are solved: a replay steps the load, and the linear solves share one factorization.
+Adjoint, tangent and Hessian are UFL derivatives of the residual, and share one factorization. A replay steps the load.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import firedrake as fd
 import firedrake.adjoint  # noqa: F401  (registers Firedrake's types with pyadjoint)
-from firedrake.adjoint_utils.blocks import GenericSolveBlock
-from pyadjoint import annotate_tape, get_working_tape, stop_annotating
+import numpy as np
+import ufl
+from pyadjoint import Block, annotate_tape, get_working_tape, stop_annotating
+from pyadjoint.block_variable import BlockVariable
+from tsfc.ufl_utils import extract_firedrake_constants
 
 from ..errors import InputError
 from ..mechanics.model import Model
-from ..options import SolverOptions
+from ..options import Parameters, Solver, SolverOptions
 from ..parallel import largest
+from ..schedule import Parameter, Schedule
 from .assembly import store, vector
 from .linear import Breakdown, LinearSolver
 from .newton import Iterate, Level, Newton
 from .state import Curve, SolveError, State
-from .stepping import LONGEST_STEP, Path, checked_level
+from .stepping import LONGEST_STEP, LoadStepper, checked_level
+from .third_medium import MixedNewton, newton_for
+from .void_loads import warn_of_loads_on_void
 
-#: A replay starts from the last solution only if no density has changed by more than this. After a larger change
-#: that solution could lead to an equilibrium that loading from rest does not reach, such as a hook that has slipped.
-NEARBY = 0.25
+#: A replay starts from the last solution only if no density has changed by more than this, and no level by more than
+#: this share. After a larger change that solution could lead to an equilibrium that loading from rest does not reach,
+#: such as a hook that has slipped.
+NEARBY, NEARBY_LEVEL = 0.25, 0.05
 #: Derivatives and line searches need more digits than a curve does.
 TOLERANCE = 1e-11
 
@@ -34,17 +39,19 @@ TOLERANCE = 1e-11
 def solve(
     model: Model,
     design: fd.Function,
-    stroke: Any = 0.0,
-    load: Any = None,
+    stroke: Parameter = 0.0,
+    load: Parameter | None = None,
     *,
     start: State | None = None,
-    solver_parameters: Mapping[str, Any] | None = None,
+    solver: Solver | None = None,
+    solver_parameters: Parameters | None = None,
     options_prefix: str | None = None,
 ) -> State:
     """The equilibrium at one `stroke` and `load` factor, reached in adaptive steps.
 
-    While pyadjoint annotates, the solve is taped. Any Function that it depends on can then be a ``Control``: the
-    design, a load's field, or a Function on an ``"R"`` space that serves as `stroke`, `load` or material constant.
+    While pyadjoint annotates, the solve is taped, and so is the state's ``force``. Any Function that it depends on can
+    then be a ``Control``: the design, a load's field, or a Function on an ``"R"`` space that serves as `stroke`,
+    `load` or material constant.
 
     Parameters
     ----------
@@ -52,8 +59,8 @@ def solve(
         The factor on the model's forces; by default 1.
     start
         A state of the same design to go on from, in place of rest.
-    solver_parameters, options_prefix
-        PETSc options for the linear solves. If given, they override those of an LU factorization by MUMPS, one by one.
+    solver, solver_parameters, options_prefix
+        As in :func:`sweep`.
 
     Raises
     ------
@@ -63,54 +70,56 @@ def solve(
     level = checked_level(model, stroke, load)
     if start is not None and start.model is not model:
         raise InputError("start must be a state of the same model.")
-    model.check(design)
-    if not annotate_tape():  # the state outlives changes to the caller's Function
+    options = SolverOptions.of(solver_parameters, options_prefix, solver)
+    if not annotate_tape() and isinstance(design, fd.Function):  # the state outlives changes to the caller's Function
         design = design.copy(deepcopy=True)
-    options = SolverOptions.of(solver_parameters, options_prefix)
-    return solve_at(
+    field = model.field(design, options)
+    warn_of_loads_on_void(model, field)
+    state = solve_at(
         model,
         design,
-        model.field(design, options),
+        field,
         stroke if isinstance(stroke, fd.Function) else level.stroke,
         load if isinstance(load, fd.Function) else level.load,
         start,
         options,
     )
+    return replace(state, force=fd.assemble(state.reaction())) if annotate_tape() and model.drives else state
 
 
 def solve_at(
     model: Model,
     design: fd.Function,
     field: fd.Function,
-    stroke: Any,
-    load: Any,
+    stroke: Parameter,
+    load: Parameter,
     start: State | None,
     options: SolverOptions,
 ) -> State:
     with stop_annotating():
-        newton = Newton.of(model, field, options)
+        newton = newton_for(model, field, options)
         before = newton.iterations
-        path = Path(newton, _iterate(newton, start), TOLERANCE)
+        stepper = LoadStepper(newton, _iterate(newton, start), TOLERANCE)
         try:
             if start is not None:
-                path.settle()
-            path.advance(_level(stroke, load), LONGEST_STEP)
+                stepper.settle()
+            stepper.advance(_level(stroke, load), LONGEST_STEP)
         except Breakdown:
-            raise InputError("start is not an equilibrium of this design.") from None
+            raise InputError("start is not a stable equilibrium of this design.") from None
         except SolveError as error:
-            error.curve = Curve([newton.state(design, field, path.now.level, path.now.u)])
+            error.curve = Curve([newton.state(design, field, stepper.now.level, stepper.now.u)])
             raise
-        state = newton.state(design, field, path.now.level, path.now.u, newton.iterations - before)
+        state = newton.state(design, field, stepper.now.level, stepper.now.u, newton.iterations - before)
     if annotate_tape():
-        block = EquilibriumBlock(model, field, stroke, load, path.now, start, options)
+        block = EquilibriumBlock(newton, field, stroke, load, stepper.now, start)
         get_working_tape().add_block(block)
-        block.add_output(block.func.create_block_variable())
-        state.displacement.assign(block.func + block.stroke * model.constraints.lift)
+        block.add_output(block.w.create_block_variable())
+        state.displacement.assign(block.w + block.stroke * model.constraints.lift)
         state.displacement._equilibrium_block = block
     return replace(state, stroke=stroke, load=load)
 
 
-def _level(stroke: Any, load: Any) -> Level:
+def _level(stroke: Parameter, load: Parameter) -> Level:
     return Level(float(stroke), float(load))
 
 
@@ -118,93 +127,168 @@ def _iterate(newton: Newton, state: State | None) -> Iterate | None:
     return None if state is None else newton.at(_level(state.stroke, state.load), vector(state.displacement))
 
 
-class EquilibriumBlock(GenericSolveBlock):
-    """R(w + stroke · φ; v) = 0, for w and v that move no support and no drive."""
+Relevant = list[tuple[int, BlockVariable]]
+
+
+class EquilibriumBlock(Block):
+    """R(w + stroke · φ, m; v) = 0, for w and v that move no support and no drive. The inputs m are all its Functions.
+
+    With K = ∂R/∂w, the adjoint λ solves Kᵀλ = −∂J/∂w, and gives each input ∂R(λ)/∂m.
+    """
 
     def __init__(
         self,
-        model: Model,
+        newton: MixedNewton,
         field: fd.Function,
-        stroke: Any,
-        load: Any,
+        stroke: Parameter,
+        load: Parameter,
         solution: Iterate,
         start: State | None,
-        options: SolverOptions,
     ) -> None:
-        self.model, self.field, self.solution, self.newton = model, field, solution, Newton.of(model, field, options)
+        super().__init__()
+        self.model, self.newton, self.field, self.solution = newton.model, newton, field, solution
+        model = self.model
         self.stroke, self.load = (x if isinstance(x, fd.Function) else fd.Constant(x) for x in (stroke, load))
         self.before = None if start is None else getattr(start.displacement, "_equilibrium_block", None)
-        self.linear_solver, self.factored, self.warm = LinearSolver.on(model.constraints, options), False, True
+        self.linear, self.factored, self.warm = LinearSolver.on(model.constraints, newton.options), False, True
         with stop_annotating():
-            self.density, self.origin = self._density(), _iterate(self.newton, start)
-            w = self._free_part()
-        u = w + self.stroke * model.constraints.lift
-        self.softness = model.softness(field)
-        R = model.residual(u, fd.TestFunction(model.space), field, self.load, softness=self.softness)
-        super().__init__(R, 0, w, [])
+            self.density, self.origin = self._density(), _iterate(newton, start)
+            self.w, self.adjoint = self._free_part(), fd.Function(model.space)
+        self.void = model.void_parameters(field)
+        u = self.w + self.stroke * model.constraints.lift
+        self.R = model.residual(u, fd.TestFunction(model.space), field, self.load, void=self.void)
+        for function in self.R.coefficients():
+            if function is not self.w:
+                self.add_dependency(function)
+        self.constants = {
+            id(x): (x, x.values().copy()) for x in extract_firedrake_constants(self.R) if not isinstance(x, Schedule)
+        }
+        self.reassigned = False
+        for block in get_working_tape().get_blocks():
+            if isinstance(block, EquilibriumBlock):
+                block.reassigned |= any(
+                    key in self.constants and (x.values() != then).any() for key, (x, then) in block.constants.items()
+                )
 
     def __str__(self) -> str:
         return f"tmfire.solve at {self.solution.level}"
 
-    def prepare_recompute_component(self, inputs: Any, relevant_outputs: Any) -> None:
-        return None
-
-    def recompute_component(self, inputs: Any, block_variable: Any, idx: int, prepared: None) -> fd.Function:
+    def recompute_component(self, inputs: list, block_variable: BlockVariable, idx: int, prepared: None) -> fd.Function:
         with self._taped_inputs() as newton:
             level, density = _level(self.stroke, self.load), self._density()
+            levels = zip(level, self.solution.level, strict=True)
             nearby = (
                 self.warm
                 and largest(newton.comm, abs(density - self.density)) <= NEARBY
-                and all(abs(new - old) <= 0.05 * abs(old) for new, old in zip(level, self.solution.level, strict=True))
+                and all(abs(new - old) <= NEARBY_LEVEL * abs(old) for new, old in levels)
             )
             try:
                 if not nearby:
                     raise Breakdown
-                path = Path(newton, self.solution, TOLERANCE)
-                path.settle()
+                stepper = LoadStepper(newton, self.solution, TOLERANCE)
+                stepper.settle()
             except Breakdown:
-                path = Path(newton, self.before.solution if self.before else self.origin, TOLERANCE)
+                stepper = LoadStepper(newton, self.before.solution if self.before else self.origin, TOLERANCE)
                 if self.origin is not None:  # a start that this tape does not replay is still the old design's
-                    path.resume()
-            self.solution, self.density, self.factored = path.advance(level, LONGEST_STEP), density, False
+                    stepper.resume()
+            self.solution, self.density, self.factored = stepper.advance(level, LONGEST_STEP), density, False
         return self._free_part()
 
-    def _assemble_and_solve_adj_eq(self, form: Any, rhs: fd.Cofunction, compute_bdy: bool) -> tuple[fd.Function, None]:
-        return self._solve(rhs, transpose=True), None
+    def prepare_evaluate_adj(self, inputs: list, adj_inputs: list, relevant_dependencies: Relevant) -> ufl.Form:
+        self.adjoint = self._respond(adj_inputs[0], transpose=True)
+        return ufl.action(self._taped_residual(), self.adjoint)
 
-    def _assemble_and_solve_tlm_eq(self, matrix: Any, rhs: fd.Cofunction, result: Any, bcs: Any) -> fd.Function:
-        return self._solve(rhs, transpose=False)
+    def evaluate_adj_component(
+        self, inputs: list, adj_inputs: list, block_variable: BlockVariable, idx: int, prepared: ufl.Form
+    ) -> fd.Cofunction:
+        return _gradient(prepared, inputs[idx])
 
-    def _solve(self, rhs: fd.Cofunction, transpose: bool) -> fd.Function:
+    def evaluate_tlm_component(
+        self, inputs: list, tlm_inputs: list, block_variable: BlockVariable, idx: int, prepared: None
+    ) -> fd.Function:
+        change = _along(self._taped_residual(), self.get_dependencies())
+        return self._respond(_assembled(change, self.model.space), transpose=False)
+
+    def prepare_evaluate_hessian(
+        self, inputs: list, hessian_inputs: list, adj_inputs: list, relevant_dependencies: Relevant
+    ) -> ufl.Form:
+        """The change of R(λ) along the tangent, with λ's own change in it."""
+        R, (w,) = self._taped_residual(), self.get_outputs()
+        change = _along(ufl.action(R, self.adjoint), [w, *self.get_dependencies()])
+        rhs = _gradient(change, w.saved_output)
+        rhs += hessian_inputs[0]
+        return change + ufl.action(R, self._respond(rhs, transpose=True))
+
+    def evaluate_hessian_component(
+        self,
+        inputs: list,
+        hessian_inputs: list,
+        adj_inputs: list,
+        block_variable: BlockVariable,
+        idx: int,
+        relevant_dependencies: Relevant,
+        prepared: ufl.Form,
+    ) -> fd.Cofunction:
+        return _gradient(prepared, inputs[idx])
+
+    def _taped_residual(self) -> ufl.Form:
+        variables = [*self.get_dependencies(), *self.get_outputs()]
+        return ufl.replace(self.R, {x.output: x.saved_output for x in variables})
+
+    def _respond(self, force: fd.Cofunction, transpose: bool) -> fd.Function:
+        """−K⁻¹ or −K⁻ᵀ times `force`."""
         try:
             if not self.factored:
                 with self._taped_inputs() as newton:
                     newton.set_state(self.solution.level, self.solution.u)
-                    self.linear_solver.factor(newton.tangent())
+                    self.linear.factor(newton.tangent())
                 self.factored = True
-            return store(fd.Function(self.model.space), self.linear_solver.solve(vector(rhs), transpose))
+            return store(fd.Function(self.model.space), -self.linear.solve(vector(force), transpose))
         except Breakdown as failure:
             self.factored = False
             raise SolveError(f"The state at {self.solution.level} has no derivative: {failure}.") from None
 
     @contextmanager
-    def _taped_inputs(self) -> Iterator[Newton]:
+    def _taped_inputs(self) -> Iterator[MixedNewton]:
         """Lend the inputs their values on the tape, so that the compiled solver sees them."""
-        inputs = [x for x in self.get_dependencies() if isinstance(x.output, fd.Function) and x.output is not self.func]
+        if self.reassigned:
+            raise InputError(
+                "A Constant of the model was reassigned between two taped solves. pyadjoint does not tape that, so "
+                'both would be replayed with its last value. Use a Function on an "R" space in its place.'
+            )
+        inputs = self.get_dependencies()
         own, taped = [x.output.dat.data_ro.copy() for x in inputs], [x.saved_output.dat.data_ro.copy() for x in inputs]
         try:
             for x, values in zip(inputs, taped, strict=True):
                 x.output.dat.data_wo[:] = values
-            self.newton.set_field(self.field, self.softness)
+            self.newton.set_field(self.field, self.void)
             yield self.newton
         finally:
             for x, values in zip(inputs, own, strict=True):
                 x.output.dat.data_wo[:] = values
 
-    def _density(self) -> Any:
+    def _density(self) -> np.ndarray:
         density = self.model.interpolation.density(self.field)
         return fd.Function(self.field.function_space()).interpolate(density).dat.data_ro
 
     def _free_part(self) -> fd.Function:
-        lift = vector(self.model.constraints.lift)
-        return store(fd.Function(self.model.space), self.solution.u - self.solution.level.stroke * lift)
+        return store(fd.Function(self.model.space), self.solution.u - self.solution.level.stroke * self.newton.lift)
+
+
+def _along(form: ufl.Form, variables: list[BlockVariable]) -> ufl.Form:
+    """The change of `form` along the tangents of those `variables` that have one."""
+    changes = (fd.derivative(form, x.saved_output, x.tlm_value) for x in variables if x.tlm_value is not None)
+    return sum(changes, ufl.Form([]))
+
+
+def _gradient(functional: ufl.Form, function: fd.Function) -> fd.Cofunction:
+    space = function.function_space()
+    if function not in functional.coefficients():
+        return fd.Cofunction(space.dual())
+    return _assembled(fd.derivative(functional, function, fd.TestFunction(space)), space)
+
+
+def _assembled(form: ufl.Form, space: fd.FunctionSpace) -> fd.Cofunction:
+    """A linear form, which may turn out to be zero."""
+    form = ufl.algorithms.expand_derivatives(form)
+    return fd.Cofunction(space.dual()) if form.empty() else fd.assemble(form)

@@ -1,7 +1,8 @@
 """Checks that a curve can be a target."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _ONE_LEG = (
 
 
 def checked_target(
-    strokes: Iterable[float], forces: Iterable[float], *, loaded: bool = False
+    strokes: Iterable[float], forces: Iterable[float], *, loaded: bool = False, strict: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """The control points of a target curve, in the order given.
 
@@ -31,18 +32,34 @@ def checked_target(
     ----------
     loaded
         Whether other forces act too. The drive may then have any force at zero stroke, and forces of either sign.
+    strict
+        Refuse a loop, and forces that all oppose their strokes. Otherwise they get a warning and stay as they are:
+        a lone opposing force is a way to ask for a second stable state.
     """
     s, f = _array("stroke", strokes), _array("force", forces)
     if len(s) != len(f):
         raise InputError(f"A target curve needs a force for each stroke, not {len(f)} for {len(s)}.")
     if not f.any():
         raise InputError("A target curve needs a force that is not zero.")
-    _check_legs(s, f)
+    with _refusal_or_warning(strict):
+        _check_legs(s, f)
     kept = (s != 0) | (f != 0) if loaded else ~_at_rest(s, f)
-    s, f = _without_repeats(s[kept], f[kept], np.flatnonzero(kept) + 1)
-    if not loaded:
-        _check_signs(s, f)
+    s, f = s[kept], f[kept]
+    with _refusal_or_warning(strict):
+        s, f = _without_repeats(s, f, np.flatnonzero(kept) + 1)
+        if not loaded:
+            _check_signs(s, f)
     return s, f
+
+
+@contextmanager
+def _refusal_or_warning(strict: bool) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if strict:
+            raise
+        warnings.warn(str(error), stacklevel=5)
 
 
 def check_control_points(n: int) -> None:

@@ -40,6 +40,37 @@ def solid_surface(lattice: Lattice, density: np.ndarray, x: np.ndarray) -> tuple
     )
 
 
+def clipped_tetrahedra(
+    points: np.ndarray, cells: np.ndarray, levels: np.ndarray, data: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Vertices and matching tetrahedra of the part of some cells in which `levels` is positive; and `data` there."""
+    from vtkmodules.util import numpy_support as arrays
+    from vtkmodules.vtkCommonCore import vtkPoints
+    from vtkmodules.vtkCommonDataModel import VTK_HEXAHEDRON, VTK_TETRA, vtkCellArray, vtkUnstructuredGrid
+    from vtkmodules.vtkFiltersGeneral import vtkClipDataSet, vtkDataSetTriangleFilter
+
+    grid, nodes, corners = vtkUnstructuredGrid(), vtkPoints(), vtkCellArray()
+    nodes.SetData(arrays.numpy_to_vtk(points, deep=True))
+    corners.SetData(cells.shape[1], arrays.numpy_to_vtkIdTypeArray(cells.astype(np.int64).ravel(), deep=True))
+    grid.SetPoints(nodes)
+    grid.SetCells(VTK_TETRA if cells.shape[1] == 4 else VTK_HEXAHEDRON, corners)
+    carried = arrays.numpy_to_vtk(data, deep=True)
+    carried.SetName("data")
+    grid.GetPointData().SetScalars(arrays.numpy_to_vtk(levels, deep=True))
+    grid.GetPointData().AddArray(carried)
+    for stage in vtkDataSetTriangleFilter(), vtkClipDataSet(), vtkDataSetTriangleFilter():
+        stage.SetInputData(grid)
+        stage.Update()
+        grid = stage.GetOutput()
+    if not grid.GetNumberOfCells():
+        return points[:0], np.zeros((0, 4), dtype=int), data[:0]
+    return (
+        arrays.vtk_to_numpy(grid.GetPoints().GetData()).copy(),
+        arrays.vtk_to_numpy(grid.GetCells().GetConnectivityArray()).reshape(-1, 4).copy(),
+        arrays.vtk_to_numpy(grid.GetPointData().GetArray("data")).reshape(-1, data.shape[1]).copy(),
+    )
+
+
 def conforming(lattice: Lattice, density: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Points, densities and positive simplices of a mesh that is joined up across cells.
 

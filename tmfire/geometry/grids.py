@@ -33,7 +33,7 @@ def rectangle(
     keep: Shape | None = None,
     comm: MPI.Comm = fd.COMM_WORLD,
 ) -> Domain:
-    """A rectangle with one corner at the origin, for plane strain.
+    """A rectangle with one corner at the origin.
 
     Its sides are named ``"left"``, ``"right"``, ``"bottom"`` and ``"top"``.
 
@@ -103,7 +103,7 @@ def _grid(
         for axis, names, x in zip("xyz", _SIDES, vertices.T, strict=False)
         for name, end in zip(names, (x.min(), x.max()), strict=True)
     }
-    return from_cells(vertices, connectivity, {**sides, **boundaries}, regions, comm)
+    return from_cells(vertices, connectivity, {**sides, **boundaries}, regions, comm, trusted=keep is None)
 
 
 def _ticks(length: float, cells: int | Sequence[float]) -> np.ndarray:

@@ -10,9 +10,10 @@ from pyadjoint import no_annotations
 from ufl import dot
 
 from ..errors import InputError
-from ..geometry.domain import Boundary, Domain
+from ..geometry.domain import Boundary
 from ..parallel import largest
-from .loads import Drive, Fixed
+from .body import Body
+from .supports import Drive, Fixed
 
 
 class Constraints:
@@ -31,10 +32,10 @@ class Constraints:
     """
 
     @no_annotations
-    def __init__(
-        self, domain: Domain, space: fd.FunctionSpace, supports: Sequence[Fixed], drives: Sequence[Drive]
-    ) -> None:
-        self.domain, self.space = domain, space
+    def __init__(self, body: Body, space: fd.FunctionSpace, supports: Sequence[Fixed], drives: Sequence[Drive]) -> None:
+        domain = body.domain
+        self.body, self.domain, self.space = body, domain, space
+        self.position = fd.Function(space).interpolate(fd.SpatialCoordinate(domain.mesh))
         items: list[Fixed | Drive] = [*supports, *drives]
         masks = {item: self._mask(item.boundary, item.components(domain.dim)) for item in items}
         self.held = np.any([self._mask(None, []), *masks.values()], axis=0)
@@ -62,14 +63,13 @@ class Constraints:
     def _mask(self, boundary: Boundary | None, components: Sequence[int]) -> np.ndarray:
         mask = np.zeros((self.space.dof_dset.size, self.domain.dim), dtype=bool)
         if boundary is not None:
-            nodes = fd.DirichletBC(self.space, 0, self.domain.boundary(boundary)).nodes
-            mask[np.ix_(nodes[nodes < len(mask)], np.array(components, dtype=int))] = True
+            mask[np.ix_(self.domain.boundary_nodes(boundary, self.space), np.array(components, dtype=int))] = True
         return mask
 
     def _mean(self, drive: Drive) -> fd.Cofunction:
         """The stroke that a displacement gives this drive."""
-        d, area = drive.motion(self.domain.dim), fd.Constant(self.domain.area(drive.boundary))
-        return fd.assemble(self.domain.integral(dot(fd.TestFunction(self.space), d) / dot(d, d) / area, drive.boundary))
+        d, area = drive.motion(self.domain.dim), fd.Constant(self.body.area(drive.boundary))
+        return fd.assemble(self.body.integral(dot(fd.TestFunction(self.space), d) / dot(d, d) / area, drive.boundary))
 
     def _normalize(self, mean_drives: list[Drive]) -> None:
         """Correct the lifts, so that each mean sees a unit stroke in its own lift and none in any other."""
@@ -104,20 +104,21 @@ class Constraints:
 
     def _rigid_modes(self) -> dict[str, np.ndarray]:
         dim, centre = self.domain.dim, (self.domain.lower + self.domain.upper) / 2
-        position = fd.Function(self.space).interpolate(fd.SpatialCoordinate(self.domain.mesh)).dat.data_ro
+        position = self.position.dat.data_ro
         # Serendipity has moments among its degrees of freedom, so a constant is not 1 in all of them.
         one = fd.Function(self.space).interpolate(fd.Constant(np.ones(dim))).dat.data_ro
         x, e = (position - one * centre) / self.domain.size, np.eye(dim)
         modes = {f"move along {'xyz'[i]}": one * e[i] for i in range(dim)}
         for i, j in itertools.combinations(range(dim), 2):
             modes[f"turn about {'xyz'[3 - i - j]}"] = np.outer(x[:, i], e[j]) - np.outer(x[:, j], e[i])
-        return modes
+        axis = self.body.kinematics.axis  # a body of revolution resists all but a move along its axis
+        return modes if axis is None else {f"move along {axis}": modes[f"move along {axis}"]}
 
     def _check_rigid_motions(self) -> None:
         dim, modes = self.domain.dim, self._rigid_modes()
         held = np.array([mode[self.held] for mode in modes.values()])
         restraint, shapes = np.linalg.eigh(self.domain.comm.allreduce(held @ held.T))
         if restraint[0] <= 1e-12 * restraint[-1]:
-            turning = np.abs(shapes[dim:, 0]).max() > 1e-6
+            turning = np.abs(shapes[dim:, 0]).max(initial=0) > 1e-6
             free = list(modes)[dim + np.abs(shapes[dim:, 0]).argmax() if turning else np.abs(shapes[:, 0]).argmax()]
             raise InputError(f"The body lacks a support: it is free to {free}. Add a Fixed boundary.")

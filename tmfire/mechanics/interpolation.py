@@ -1,22 +1,26 @@
 """What a design field means: its density, its stiffness, and where it counts as void."""
 
+import copy
+import warnings
 from abc import ABC, abstractmethod
-from typing import Any
 
 import firedrake as fd
 import numpy as np
 import ufl
 from ufl import conditional, exp, grad, inner, tanh
 
-from ..errors import number
+from ..errors import InputError, number
 from ..geometry.domain import Domain
 from ..options import SolverOptions
-from ..schedule import parameter
+from ..parallel import largest, smallest
+from ..schedule import Parameter, parameter
 from .materials import Expr
 from .quadrature import Lobatto
 
 #: χ of a sharp layout: its density differs from 0 or 1 by far less than any contrast.
 SHARP = 60.0
+#: The change in χ across one interface width: 2 / ρ′(0).
+INTERFACE = 8
 
 
 def is_sharp(design: fd.Function) -> bool:
@@ -45,12 +49,42 @@ class Interpolation(ABC):
 
     #: The densities that stand for void and solid in a design that is to be optimized.
     extremes: tuple[float, float]
+    #: The range of a design's values. With none, InterfaceWidth keeps them in check.
+    bounds: tuple[float, float] | None = None
 
-    def __init__(self, penalty: Any) -> None:
+    def __init__(self, penalty: Parameter) -> None:
         self.penalty = parameter("penalty", penalty, least=0)
 
     def field(self, domain: Domain, design: fd.Function, options: SolverOptions) -> fd.Function:
         return design
+
+    def check(self, design: fd.Function) -> None:
+        """Refuse, or warn of, values that do not mean what their user thinks."""
+        low, high = smallest(design.comm, design.dat.data_ro), largest(design.comm, design.dat.data_ro)
+        if self.bounds is None:
+            if abs(low) < 1e-9 and abs(high - 1) < 1e-9:
+                warnings.warn(
+                    "The design runs from 0 to 1, like a density, but this model reads it as χ: it has no void. "
+                    "Give a density as tmfire.design(model, density).",
+                    stacklevel=4,
+                )
+        elif low < self.bounds[0] - 1e-9 or high > self.bounds[1] + 1e-9:
+            raise InputError(
+                f"With {type(self).__name__} the design must lie in [{self.bounds[0]:g}, {self.bounds[1]:g}], "
+                f"but it spans {low:g} to {high:g}."
+            )
+
+    def edge(self, middle: np.ndarray, depth: np.ndarray, width: float) -> np.ndarray | None:
+        """The values at `depth` into the solid, for an interface of `width`; or None if edges are drawn sharp."""
+        return None
+
+    def narrowed(self, factor: float) -> "Interpolation":
+        """This interpolation for interfaces that are narrower by `factor`."""
+        return self
+
+    def steepened(self, values: np.ndarray, factor: float) -> np.ndarray:
+        """Design values with the same contour, for such interfaces."""
+        return values
 
     def stiffness(self, field: Expr) -> Expr:
         """RAMP: the stiffness relative to the solid's, before the void's is added."""
@@ -83,7 +117,7 @@ class Sigmoid(Interpolation):
 
     extremes = 1e-5, 1 - 1e-5
 
-    def __init__(self, penalty: Any = 8, void_below: Any = -5) -> None:
+    def __init__(self, penalty: Parameter = 8, void_below: Parameter = -5) -> None:
         super().__init__(penalty)
         self.void_below = parameter("void_below", void_below)
 
@@ -93,6 +127,13 @@ class Sigmoid(Interpolation):
 
     def void(self, field: Expr) -> Expr:
         return smooth_step(self.void_below - field)
+
+    def edge(self, middle: np.ndarray, depth: np.ndarray, width: float) -> np.ndarray:
+        return middle + depth * INTERFACE / width
+
+    def steepened(self, values: np.ndarray, factor: float) -> np.ndarray:
+        # Far from the contour χ stays, or the void would be too soft to feel a change.
+        return values + (factor - 1) * np.clip(values, -INTERFACE / 2, INTERFACE / 2)
 
     def inverse(self, density: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):
@@ -117,9 +158,11 @@ class Density(Interpolation):
         :math:`p` in the RAMP stiffness.
     """
 
-    extremes = 0.0, 1.0
+    extremes = bounds = 0.0, 1.0
 
-    def __init__(self, radius: float, sharpness: Any = 8, threshold: Any = 0.5, penalty: Any = 8) -> None:
+    def __init__(
+        self, radius: float, sharpness: Parameter = 8, threshold: Parameter = 0.5, penalty: Parameter = 8
+    ) -> None:
         super().__init__(penalty)
         self.radius = number("radius", radius, above=0)
         self.sharpness = parameter("sharpness", sharpness, above=0)
@@ -135,7 +178,7 @@ class Density(Interpolation):
         fd.solve(
             helmholtz(space, self.radius / 12**0.5, lumped) == design * fd.TestFunction(space) * lumped,
             filtered,
-            solver_parameters=options.complete,
+            solver_parameters=options.linear,
             options_prefix=options.prefix,
         )
         return filtered
@@ -147,6 +190,11 @@ class Density(Interpolation):
 
     def void(self, field: Expr) -> Expr:
         return smooth_step(1 - self.density(field) / 0.02)
+
+    def narrowed(self, factor: float) -> "Density":
+        narrower = copy.copy(self)
+        narrower.radius /= factor
+        return narrower
 
     def inverse(self, density: np.ndarray) -> np.ndarray:
         return density

@@ -1,16 +1,19 @@
 """Materials. A material is any function from the 3×3 deformation gradient to a UFL energy density."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import ufl
 from ufl import det, inner, ln
 
 from ..errors import InputError, choice
-from ..schedule import parameter
+from ..schedule import Parameter, parameter
 
 Expr: TypeAlias = ufl.core.expr.Expr
 Material = Callable[[Expr], Expr]
+
+#: Rubber's bulk modulus, if none is given, as a multiple of its shear modulus: Poisson's ratio is then 0.4995.
+RUBBER_BULK = 1000
 
 
 class NeoHookean:
@@ -26,7 +29,13 @@ class NeoHookean:
     """
 
     def __init__(
-        self, *, bulk: Any = None, shear: Any = None, young: Any = None, poisson: Any = None, energy: str = "isochoric"
+        self,
+        *,
+        bulk: Parameter | None = None,
+        shear: Parameter | None = None,
+        young: Parameter | None = None,
+        poisson: Parameter | None = None,
+        energy: str = "isochoric",
     ) -> None:
         choice("energy", energy, ("isochoric", "lame"))
         given = [value is not None for value in (bulk, shear, young, poisson)]
@@ -42,28 +51,53 @@ class NeoHookean:
     def __call__(self, F: Expr) -> Expr:
         K, G, J = self.bulk, self.shear, det(F)
         if self.energy == "isochoric":
-            return K / 2 * ln(J) ** 2 + G / 2 * (J ** (-2 / 3) * inner(F, F) - 3)
+            return K / 2 * ln(J) ** 2 + G / 2 * (first_invariant(F) - 3)
         mu, lmbda = G, K - 2 * G / 3
         return mu / 2 * (inner(F, F) - 3) - mu * ln(J) + lmbda / 2 * ln(J) ** 2
 
 
-def deformation_gradient(u: Expr) -> Expr:
-    """F = I + ∇u, with as many rows as u."""
-    return ufl.Identity(len(u)) + ufl.grad(u)
+class MooneyRivlin:
+    r"""Rubber with the energy :math:`c_{10} (\bar I_1 - 3) + c_{01} (\bar I_2 - 3) + \frac K2 \ln^2 J`.
+
+    Its shear modulus is :math:`2 (c_{10} + c_{01})`. The `bulk` modulus :math:`K` is by default 1000 times that.
+    """
+
+    def __init__(self, c10: Parameter, c01: Parameter, *, bulk: Parameter | None = None) -> None:
+        self.c10, self.c01 = parameter("c10", c10), parameter("c01", c01)
+        self.bulk = _bulk(bulk, shear=2 * (self.c10 + self.c01))
+
+    def __call__(self, F: Expr) -> Expr:
+        C, J = F.T * F, det(F)
+        second_invariant = J ** (-4 / 3) * (inner(F, F) ** 2 - inner(C, C)) / 2
+        return self.c10 * (first_invariant(F) - 3) + self.c01 * (second_invariant - 3) + self.bulk / 2 * ln(J) ** 2
 
 
-def in_3d(F: Expr) -> Expr:
-    """The 3×3 deformation gradient of plane strain, or F itself."""
-    return ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, 1]]) if F.ufl_shape == (2, 2) else F
+class Yeoh:
+    r"""Rubber with the energy :math:`\sum_{i=1}^3 c_{i0} (\bar I_1 - 3)^i + \frac K2 \ln^2 J`.
+
+    Its shear modulus is :math:`2 c_{10}`. The `bulk` modulus :math:`K` is by default 1000 times that.
+    """
+
+    def __init__(
+        self, c10: Parameter, c20: Parameter = 0.0, c30: Parameter = 0.0, *, bulk: Parameter | None = None
+    ) -> None:
+        self.c10, self.c20, self.c30 = parameter("c10", c10, above=0), parameter("c20", c20), parameter("c30", c30)
+        self.bulk = _bulk(bulk, shear=2 * self.c10)
+
+    def __call__(self, F: Expr) -> Expr:
+        x = first_invariant(F) - 3
+        return x * (self.c10 + x * (self.c20 + x * self.c30)) + self.bulk / 2 * ln(det(F)) ** 2
 
 
-def energy_density(material: Material, F: Expr, slack: Expr | None = None) -> Expr:
-    """The material's energy at a 3D or plane-strain F. With `slack`, it sees det F + slack in place of det F."""
-    full, J = in_3d(F), det(F) if slack is None else det(F) + slack
-    return ufl.replace(material(full), {det(full): J, det(full.T * full): J**2})
+def _bulk(given: Parameter | None, shear: Expr) -> Expr:
+    return RUBBER_BULK * shear if given is None else parameter("bulk", given, above=0)
 
 
-def piola_stress(material: Material, F: Expr, slack: Expr | None = None) -> Expr:
-    """The first Piola-Kirchhoff stress P = ∂Ψ/∂F."""
-    F = ufl.variable(F)
-    return ufl.diff(energy_density(material, F, slack), F)
+def first_invariant(F: Expr) -> Expr:
+    """Ī₁ = J^(−2/3) tr C, which a change of volume leaves alone."""
+    return det(F) ** (-2 / 3) * inner(F, F)
+
+
+def energy_density(material: Material, F: Expr, J: Expr) -> Expr:
+    """The material's energy at the 3×3 `F`, with `J` wherever it asks for det F."""
+    return ufl.replace(material(F), {det(F): J, det(F.T * F): J**2})

@@ -1,17 +1,18 @@
 """The third medium: how soft the void is, and what keeps its cells in shape."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import firedrake as fd
 import ufl
 from pyadjoint import stop_annotating
-from ufl import avg, det, dot, exp, grad, inner, jump
+from ufl import avg, dot, exp, grad, inner, jump
 
 from ..errors import InputError, choice, number
 from ..geometry.domain import Domain
-from ..schedule import Schedule, parameter
-from .materials import Expr, deformation_gradient
+from ..schedule import Parameter, Schedule, parameter
+from .body import Body
+from .materials import Expr
 from .quadrature import Gauss
 
 _MODULI = {
@@ -56,8 +57,8 @@ class ThirdMedium:
         with a line search that keeps J positive, which crawls in contact.
     """
 
-    contrast: Any = None
-    regularization: Any = None
+    contrast: Parameter | None = None
+    regularization: Parameter | None = None
     _: KW_ONLY
     modulus: str = "young"
     length: float | None = None
@@ -83,16 +84,16 @@ class ThirdMedium:
             raise InputError(f"quadrature must be Gauss() or Lobatto(), not {self.quadrature!r}.")
 
     @classmethod
-    def paper(cls, **changes: Any) -> "ThirdMedium":
+    def paper(cls, **changes: object) -> "ThirdMedium":
         """The settings of Bluhm, Sigmund and Poulios (2021), with any `changes`."""
-        return replace(cls(1e-12, 1e-6, modulus="bulk", floor=0, interior_penalty=False, newton="plain"), **changes)
+        return replace(cls(1e-12, 1e-6, modulus="bulk", floor=0, interior_penalty=False, newton="plain"), **changes)  # type: ignore[arg-type]
 
     @property
     def regularized(self) -> bool:
         alpha = self.regularization
         return alpha is None or isinstance(alpha, Schedule) or float(alpha) > 0
 
-    def sized(self, domain: Domain, solid: Expr | None) -> "Softness":
+    def sized(self, domain: Domain, solid: Expr | None) -> "VoidParameters":
         """The two factors, for a layout whose cells are `solid` (1) or not (0), or for a continuous design."""
         contrast = regularization = 1e-6
         if solid is not None and (self.contrast is None or self.regularization is None):
@@ -101,13 +102,13 @@ class ThirdMedium:
                 volume, surface = fd.assemble(solid * fd.dx), fd.assemble(solid * fd.ds + abs(jump(solid)) * fd.dS)
             s = min((2 * volume / surface / (0.09 * (self.length or domain.size))) ** 2.5, 8) if volume else 1
             contrast, regularization = 3e-8 * s, 7e-8 * s
-        return Softness(
+        return VoidParameters(
             fd.Constant(contrast) if self.contrast is None else self.contrast,
             fd.Constant(regularization) if self.regularization is None else self.regularization,
         )
 
 
-class Softness(NamedTuple):
+class VoidParameters(NamedTuple):
     """The contrast and the regularization factor α that apply to one design."""
 
     contrast: Expr
@@ -117,13 +118,13 @@ class Softness(NamedTuple):
 class Regularization:
     """The virtual work of the second-gradient term, for one medium, mesh and element."""
 
-    def __init__(self, medium: ThirdMedium, domain: Domain, degree: int, bulk: float, shear: float) -> None:
-        self.medium, self.domain, self.degree = medium, domain, degree
+    def __init__(self, medium: ThirdMedium, body: Body, bulk: float, shear: float) -> None:
+        domain, degree = body.domain, body.degree
+        self.medium, self.body, self.domain, self.degree = medium, body, domain, degree
         self.scale = fd.Constant((medium.length or domain.size) ** 2 * _MODULI[medium.modulus](bulk, shear))
-        self.dx = medium.quadrature.measure(domain, degree)
         # On the facets of hexahedra, TSFC's default of sum factorization takes minutes to compile.
         mode = {"mode": "coffee"} if domain.cell == "hexahedron" else {}
-        self.dS = fd.dS(domain=domain.mesh, metadata=mode, degree=2 * degree + 1 if degree > 1 else 2)
+        self.dS = body.weighted(fd.dS(domain=domain.mesh, metadata=mode, degree=2 * degree + 1 if degree > 1 else 2))
         # Twice what the trace inequality asks. On linear cells, 1 makes the jump a difference quotient of ∇u.
         self.gamma = max(1, domain.dim * degree * (degree - 1))
 
@@ -137,9 +138,9 @@ class Regularization:
     def work(self, u: Expr, v: Expr, alpha: Expr, void: Expr, sharp: bool) -> ufl.Form:
         """The virtual work on `v`. `void` is the indicator, which may jump across facets if `sharp`."""
         medium, M = self.medium, self.moment
-        k_r, J = alpha * self.scale, det(deformation_gradient(u))
+        k_r, J = alpha * self.scale, ufl.det(ufl.Identity(len(u)) + grad(u))  # of the cell in the mesh
         a = k_r * (exp(-5 * J) + medium.floor if medium.weighted else 1)
-        work = (1 if medium.everywhere else void) * a * inner(M(u), grad(grad(v))) * self.dx
+        work = (1 if medium.everywhere else void) * a * inner(M(u), grad(grad(v))) * self.body.dx
         if not medium.interior_penalty:
             return work
         # The true solution has a kink where void meets solid; penalizing it would stiffen the solid.

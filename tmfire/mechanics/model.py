@@ -1,25 +1,33 @@
 """The model, and the one residual that every solver shares."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TypeVar
 
 import firedrake as fd
 import numpy as np
 import ufl
 from pyadjoint import no_annotations
-from ufl import grad, inner
+from tsfc.ufl_utils import extract_firedrake_constants
 
 from ..errors import InputError, choice
 from ..geometry.domain import Domain, as_domain
 from ..memory import check_memory
 from ..options import SolverOptions
-from ..parallel import largest, smallest
+from ..parallel import largest
+from .body import Body
 from .constraints import Constraints
-from .interpolation import Density, Interpolation, Sigmoid, is_sharp
-from .loads import Drive, Fixed, Force, check_movable, moved
-from .materials import Expr, Material, deformation_gradient, energy_density, piola_stress
-from .medium import Regularization, Softness, ThirdMedium
-from .quadrature import Gauss
+from .elasticity import Elasticity
+from .interpolation import Interpolation, Sigmoid, is_sharp
+from .kinematics import Kinematics, kinematics_of
+from .loads import Load, VirtualWork
+from .materials import Expr, Material
+from .medium import Regularization, ThirdMedium, VoidParameters
+from .quadrature import Lobatto
+from .supports import Drive, Fixed
+from .vectors import check_movable, moved
+
+T = TypeVar("T")
 
 _ELEMENTS = {  # the first of each is the default
     "quadrilateral": {"Q8": ("S", 2), "Q9": ("Q", 2), "Q1": ("Q", 1)},
@@ -29,21 +37,27 @@ _ELEMENTS = {  # the first of each is the default
 }
 
 
-class Model:
-    """A hyperelastic solid in a third medium, with its supports and loads. In 2D it is in plane strain.
+class Model(Body):
+    """A hyperelastic solid in a third medium, with its supports and loads.
 
     Parameters
     ----------
     domain
         A :class:`Domain` or a Firedrake mesh.
     material
-        A :class:`NeoHookean`, or any function from the 3×3 deformation gradient to a UFL energy density.
+        A :class:`NeoHookean`, :class:`MooneyRivlin` or :class:`Yeoh`, or any function from the 3×3 deformation
+        gradient to a UFL energy density.
     supports
         One :class:`Fixed` or several.
     drive
         One :class:`Drive` or several. They all follow the stroke.
     loads
         Any of :class:`Traction`, :class:`PointForce` and :class:`BodyForce`. They all follow the load factor.
+        A load or a spring of your own is a function ``(u, v, field, factor)`` that returns the virtual work of its
+        forces on ``v``, as a UFL form.
+    plane
+        What a 2D mesh stands for. ``"strain"``: a long extrusion. ``"stress"``: a sheet. Forces are then per unit
+        of thickness. ``"axisymmetric"``: a body of revolution about the y axis, whose forces are the whole body's.
     medium
         A :class:`ThirdMedium`.
     interpolation
@@ -62,7 +76,7 @@ class Model:
     space, design_space
         The Firedrake spaces of the displacement and of a design that can be optimized.
     dx
-        The cell measure, with the model's quadrature.
+        The cell measure, with the model's quadrature. In an axisymmetric model it goes all round the axis.
     """
 
     @no_annotations
@@ -72,76 +86,90 @@ class Model:
         material: Material,
         supports: Fixed | Sequence[Fixed] = (),
         drive: Drive | Sequence[Drive] = (),
-        loads: Force | Sequence[Force] = (),
+        loads: Load | VirtualWork | Sequence[Load | VirtualWork] = (),
         *,
+        plane: str | Kinematics = "strain",
         medium: ThirdMedium | None = None,
         interpolation: Interpolation | None = None,
         element: str | None = None,
         allow_overlap: bool = False,
     ) -> None:
-        self.domain, self.material, self.allow_overlap = as_domain(domain), material, allow_overlap
+        domain = as_domain(domain)
+        self.material, self.plane, self.allow_overlap = material, plane, allow_overlap
         self.supports, self.drives = _listed("supports", supports, Fixed), _listed("drive", drive, Drive)
-        self.loads = _listed("loads", loads, Force)
+        self.loads = _as_list(loads)
         (self.medium,) = _listed("medium", medium or ThirdMedium(), ThirdMedium)
-        (self.interpolation,) = _listed("interpolation", interpolation or Sigmoid(), Interpolation)
-        elements = _ELEMENTS[self.domain.cell]
+        (interpolation,) = _listed("interpolation", interpolation or Sigmoid(), Interpolation)  # type: ignore[type-abstract]
+        elements = _ELEMENTS[domain.cell]
         self.element = element or next(iter(elements))
-        choice(f"element, on a mesh of {self.domain.cell} cells,", self.element, elements)
+        choice(f"element, on a mesh of {domain.cell} cells,", self.element, elements)
         if self.element == "P1" and self.medium.regularized and not self.medium.interior_penalty:
             raise InputError(
                 "The regularization cannot see P1 elements, whose second derivatives vanish in every "
                 'cell. Use interior_penalty=True or element="P2".'
             )
-        family, self.degree = elements[self.element]
-        self.space = fd.VectorFunctionSpace(self.domain.mesh, family, self.degree)
-        check_memory(self.space.dim(), self.domain.dim, self.domain.comm)
-        self.design_space = fd.FunctionSpace(self.domain.mesh, "CG", 1)
-        self.dx = self.medium.quadrature.measure(self.domain, self.degree)
-        self.design_dx = Gauss().measure(self.domain, self.degree)
-        self.points = self.medium.quadrature.space(self.domain, self.degree)
-        self.constraints = Constraints(self.domain, self.space, self.supports, self.drives)
-        self.drive_area = sum(self.domain.area(drive.boundary) for drive in self.drives)
-        self.bulk, self.shear = self._moduli()
-        self.regularization = Regularization(self.medium, self.domain, self.degree, self.bulk, self.shear)
-        self.cache: dict[Any, Any] = {}  # compiled solvers and the like, which live as long as the model
-        self.external_work(fd.Function(self.design_space), fd.TestFunction(self.space))  # refuses bad loads now
+        family, degree = elements[self.element]
+        super().__init__(domain, kinematics_of(plane, domain), interpolation, self.medium.quadrature, degree)
+        if (
+            self.kinematics.axis
+            and isinstance(self.medium.quadrature, Lobatto)
+            and domain.lower[0] < 1e-9 * domain.size
+        ):
+            raise InputError("Lobatto quadrature has points on the axis, where the hoop strain is 0 / 0. Use Gauss.")
+        self.space = fd.VectorFunctionSpace(domain.mesh, family, degree)
+        check_memory(self.space.dim(), domain.dim, domain.comm)
+        self.design_space = fd.FunctionSpace(domain.mesh, "CG", 1)
+        self.constraints = Constraints(self, self.space, self.supports, self.drives)
+        self.elasticity = Elasticity(self, material, self.medium.quadrature)
+        self.bulk, self.shear, self.points = self.elasticity.bulk, self.elasticity.shear, self.elasticity.rules[0].space
+        self.regularization = Regularization(self.medium, self, self.elasticity.void_bulk, self.shear)
+        self._works = [load.on(self) if isinstance(load, Load) else load for load in self.loads]
+        works = zip(self.loads, self._works, strict=True)
+        #: The loads that follow the load factor, each with its work. A spring does not.
+        self.forces = [(load, work) for load, work in works if self._follows_factor(work)]
 
-    def on(self, domain: Domain, rename: Callable[[Any], Any] = lambda name: name, **changes: Any) -> "Model":
-        """This model on another mesh of the same geometry, with any of its arguments changed."""
+    @cached_property
+    def drive_area(self) -> float:
+        """The size of the driven boundaries."""
+        return sum(self.area(drive.boundary) for drive in self.drives)
+
+    def on(self, domain: Domain, **changes: object) -> "Model":
+        """This model on another mesh of the same geometry and markers, with any of its arguments changed."""
         check_movable("The material", self.material(fd.Constant(np.eye(3))))
-        settings = {
+        settings: dict = {
             "supports": self.supports,
             "drive": self.drives,
             "loads": self.loads,
+            "plane": self.plane,
             "medium": self.medium,
             "interpolation": self.interpolation,
             "element": self.element,
             "allow_overlap": self.allow_overlap,
         } | changes
         for name in "supports", "drive", "loads":
-            settings[name] = [moved(item, self.domain, domain, rename) for item in settings[name]]
+            settings[name] = [moved(item, self.domain, domain) for item in settings[name]]
         return Model(domain, self.material, **settings)
 
     @property
     def resists_inversion(self) -> bool:
         """Whether the material's energy depends on det F, which is what makes crushed void carry load."""
-        slack = fd.Function(self.points)
-        energy = energy_density(self.material, deformation_gradient(fd.Function(self.space)), slack)
-        return slack in ufl.algorithms.extract_coefficients(energy)
+        pressure = self.elasticity.pressure(fd.Function(self.space), fd.Function(self.points))
+        return not isinstance(ufl.algorithms.expand_derivatives(pressure), ufl.classes.Zero)
 
-    def softness(self, field: fd.Function) -> Softness:
+    def void_parameters(self, field: fd.Function) -> VoidParameters:
         """The medium's factors for this design."""
         solid = ufl.conditional(self.interpolation.density(field) > 0.5, 1, 0)
         return self.medium.sized(self.domain, solid if is_sharp(field) else None)
 
-    def stiffness(self, field: fd.Function, softness: Softness | None = None) -> Expr:
+    def stiffness(self, field: fd.Function, void: VoidParameters | None = None) -> Expr:
         """The stiffness relative to the solid's."""
-        contrast = (softness or self.softness(field)).contrast
+        contrast = (void or self.void_parameters(field)).contrast
         return contrast + (1 - contrast) * self.interpolation.stiffness(field)
 
-    def external_work(self, field: Expr, v: Expr) -> ufl.Form:
-        """The work of the forces on `v`, at a load factor of 1."""
-        return sum((force.work(self, field, v) for force in self.loads), ufl.Form([]))
+    def applied_work(self, u: Expr, v: Expr, field: Expr) -> ufl.Form:
+        """The work on `v` of what a load factor of 1 adds."""
+        on, off = fd.Constant(1), fd.Constant(0)
+        return sum((work(u, v, field, on) - work(u, v, field, off) for _, work in self.forces), ufl.Form([]))
 
     def residual(
         self,
@@ -149,20 +177,27 @@ class Model:
         v: Expr,
         field: fd.Function,
         load: Expr,
-        slack: Expr | None = None,
-        softness: Softness | None = None,
+        slacks: Sequence[Expr] = (),
+        void: VoidParameters | None = None,
     ) -> ufl.Form:
         """The virtual work on `v`. It vanishes at equilibrium if `v` moves no support and no drive.
 
-        `slack` belongs to Newton's method, and is zero at a solution. `softness` is by default that of `field` now.
+        `slacks` belong to Newton's method, and are zero at a solution. `void` is by default that of `field` now.
         """
-        P = piola_stress(self.material, deformation_gradient(u), slack)
-        softness = softness or self.softness(field)
-        work = self.stiffness(field, softness) * inner(P, grad(v)) * self.dx
+        void = void or self.void_parameters(field)
+        residual = self.elasticity.work(u, v, field, self.stiffness(field, void), slacks)
         if self.medium.regularized:
-            void = self.interpolation.void(field)
-            work += self.regularization.work(u, v, softness.regularization, void, is_sharp(field))
-        return work - self.external_work(field, load * v) if self.loads else work
+            indicator = self.interpolation.void(field)
+            residual += self.regularization.work(u, v, void.regularization, indicator, is_sharp(field))
+        for work in self._works:
+            residual -= work(u, v, field, load)
+        return residual
+
+    def new_design(self, sharp: bool = False) -> fd.Function:
+        """A design of zeros that remembers its model, and so what its values mean."""
+        design = fd.Function(self.domain.cells if sharp else self.design_space, name="design")
+        design.tmfire_model = self
+        return design
 
     def density(self, design: fd.Function) -> Expr:
         """The physical density of a design, as UFL."""
@@ -182,45 +217,30 @@ class Model:
             )
         if design.function_space().mesh() is not self.domain.mesh:
             raise InputError("The design lives on another mesh than the model. tmfire.transfer moves it over.")
-        comm, values = self.domain.comm, design.dat.data_ro
-        if not np.isfinite(largest(comm, np.abs(values))):
+        if not np.isfinite(largest(self.domain.comm, np.abs(design.dat.data_ro))):
             raise InputError("The design has NaN or infinite values.")
-        if isinstance(self.interpolation, Density) and largest(comm, np.abs(values - 0.5)) > 0.5 + 1e-9:
+        self.interpolation.check(design)
+
+    def _follows_factor(self, work: VirtualWork) -> bool:
+        """It also refuses what is no load."""
+        factor, v = fd.Constant(1), fd.TestFunction(self.space)
+        if not callable(work):
+            raise InputError(f"loads takes Traction, BodyForce, PointForce or a function of your own, not {work!r}.")
+        form = work(fd.Function(self.space), v, fd.Function(self.design_space), factor)
+        if not isinstance(form, ufl.Form) or form.arguments() != (v,):
             raise InputError(
-                "With Density the design must lie in [0, 1], but it spans "
-                f"{smallest(comm, values):g} to {largest(comm, values):g}."
+                f"The load {work!r} must return a UFL form that is linear in v, on the mesh of u: the virtual work "
+                "of its forces."
             )
-
-    def _moduli(self) -> tuple[float, float]:
-        """The small-strain bulk and shear moduli, from the energy's curvature at rest."""
-        if not callable(self.material):
-            raise InputError(f"material must be a function from F to an energy, not {self.material!r}.")
-        strain = fd.Constant(np.zeros((3, 3)))
-        t = ufl.variable(fd.Constant(0))
-        energy = energy_density(self.material, ufl.Identity(3) + t * strain)
-        if getattr(energy, "ufl_shape", None) != ():
-            raise InputError("material must return a scalar UFL expression, the energy density.")
-
-        def mean(expression: Expr, direction: np.ndarray) -> float:
-            strain.assign(direction)
-            return float(fd.assemble(expression * fd.dx(domain=self.domain.mesh, degree=1))) / self.domain.volume
-
-        slope, curvature = ufl.diff(energy, t), ufl.diff(ufl.diff(energy, t), t)
-        bulk, shear = mean(curvature, np.eye(3)) / 9, mean(curvature, np.diag([1.0, -1, 0])) / 4
-        if not (0 < bulk < np.inf and 0 < shear < np.inf):
-            raise InputError(
-                f"The material is not stable at rest: its bulk modulus is {bulk:g} and its shear "
-                f"modulus {shear:g}. Both must be positive."
-            )
-        if abs(mean(slope, np.eye(3))) > 1e-8 * bulk:
-            raise InputError("The material is under stress at rest: its energy must be least at F = I.")
-        return bulk, shear
+        return any(constant is factor for constant in extract_firedrake_constants(form))
 
 
-def _listed(name: str, items: Any, kind: Any) -> list[Any]:
-    items = [] if items is None else list(items) if isinstance(items, list | tuple) else [items]
-    for item in items:
+def _as_list(items: T | Sequence[T] | None) -> list[T]:
+    return [] if items is None else list(items) if isinstance(items, list | tuple) else [items]  # type: ignore[list-item]
+
+
+def _listed(name: str, items: T | Sequence[T] | None, kind: type[T]) -> list[T]:
+    for item in _as_list(items):
         if not isinstance(item, kind):
-            kinds = " or ".join(k.__name__ for k in getattr(kind, "__args__", [kind]))
-            raise InputError(f"{name} takes {kinds}, not {item!r}.")
-    return items
+            raise InputError(f"{name} takes {kind.__name__}, not {item!r}.")
+    return _as_list(items)

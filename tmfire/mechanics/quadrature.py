@@ -48,3 +48,16 @@ class Lobatto(Gauss):
 
     def _rule(self, domain: Domain, points: int) -> tuple[str, int]:
         return "KMV", points - 1
+
+
+@dataclass(frozen=True)
+class Reduced(Gauss):
+    """Few enough points that a cell can keep its volume at all of them: one in a simplex, else one fewer to a side."""
+
+    def measure(self, domain: Domain, degree: int) -> ufl.Measure:
+        return fd.dx(domain=domain.mesh, degree=1 if domain.simplex else 2 * degree - 1)
+
+    def space(self, domain: Domain, degree: int) -> fd.FunctionSpace:
+        if domain.simplex or degree == 1:
+            return domain.cells
+        return fd.FunctionSpace(domain.mesh, "DQ", degree - 1, variant="gl")

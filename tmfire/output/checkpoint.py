@@ -10,10 +10,10 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import firedrake as fd
 import numpy as np
+from numpy.typing import ArrayLike
 from pyadjoint import no_annotations
 
 from ..errors import InputError
@@ -24,13 +24,15 @@ from .files import PathLike, write_atomically
 
 FORMAT = 1
 NAME = "checkpoint.npz"
+#: What the earliest checkpoints leave unsaid about their problem, as there was no choice.
+_BEFORE_THEY_WERE_STORED = {"plane": "Kinematics"}
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     design: fd.Function
     history: dict[str, list[float]]
-    memory: dict[str, Any]
+    memory: dict[str, fd.Function | np.ndarray]
 
 
 def _spaces(model: Model) -> dict[str, fd.FunctionSpace]:
@@ -47,12 +49,12 @@ def write(
     path: PathLike,
     model: Model,
     design: fd.Function,
-    history: Mapping[str, Any] | None = None,
-    memory: Mapping[str, Any] | None = None,
-    problem: Mapping[str, Any] | None = None,
+    history: Mapping[str, object] | None = None,
+    memory: Mapping[str, object] | None = None,
+    problem: Mapping[str, object] | None = None,
 ) -> None:
     comm, spaces = model.domain.comm, _spaces(model)
-    arrays: dict[str, Any] = {}
+    arrays: dict = {}
     kinds = {}
     for name, value in {"design": design, **{f"memory/{key}": x for key, x in (memory or {}).items()}}.items():
         if isinstance(value, fd.Function):
@@ -77,7 +79,7 @@ def write(
 
 
 @no_annotations
-def read(path: PathLike, model: Model, problem: Mapping[str, Any] | None = None) -> Checkpoint:
+def read(path: PathLike, model: Model, problem: Mapping[str, object] | None = None) -> Checkpoint:
     """The design; and if `problem` is given and is the one that was stored, all that it takes to go on."""
     path, comm, spaces = Path(path), model.domain.comm, _spaces(model)
     header, arrays = on_root(comm, lambda: _contents(path))
@@ -86,7 +88,10 @@ def read(path: PathLike, model: Model, problem: Mapping[str, Any] | None = None)
             f"{path} holds a {header['interpolation']} design, but the model's interpolation is "
             f"{type(model.interpolation).__name__}."
         )
-    different = [key for key in problem or {} if not _same(header["problem"].get(key), problem[key])]  # type: ignore[index]
+    stored = _BEFORE_THEY_WERE_STORED | header["problem"]
+    different = [key for key, x in (problem or {}).items() if key in stored and not _same(stored[key], x)]
+    if problem and not header["problem"]:
+        raise InputError(f"{path} holds a design alone. To start a new run from it, use load_design.")
     if different:
         raise InputError(
             f"{path} is from another problem: it differs in its {', '.join(different)}. "
@@ -113,7 +118,18 @@ def read(path: PathLike, model: Model, problem: Mapping[str, Any] | None = None)
         for name, value in arrays.items()
         if problem and name.startswith("memory/")
     }
-    return Checkpoint(field("design"), header["history"], memory)
+    design = model.new_design(sharp=header["fields"]["design"] == "cellwise").assign(field("design"))
+    if "x_u_0" in memory and "places of supports and drives" not in stored:
+        _check_supports(path, model, memory["x_u_0"], stored["control points"][0][0])
+    return Checkpoint(design, header["history"], memory)
+
+
+def _check_supports(path: Path, model: Model, displacement: fd.Function, stroke: float) -> None:
+    """The earliest checkpoints do not say where the supports were, but their states show it."""
+    constraints = model.constraints
+    slip = (displacement.dat.data_ro - stroke * constraints.lift.dat.data_ro)[constraints.held]
+    if largest(model.domain.comm, np.abs(slip)) > 1e-9 * model.domain.size:
+        raise InputError(f"{path} is from another problem: it differs in its places of supports and drives.")
 
 
 def save_design(path: PathLike, model: Model, design: fd.Function) -> None:
@@ -129,7 +145,7 @@ def load_design(path: PathLike, model: Model) -> fd.Function:
     return read(Path(path) / NAME if on_root(model.domain.comm, Path(path).is_dir) else path, model).design
 
 
-def _contents(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def _contents(path: Path) -> tuple[dict, dict[str, np.ndarray]]:
     try:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as archive:
             arrays = dict(archive)  # reading all of it checks every CRC
@@ -148,7 +164,7 @@ def _contents(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     return header, arrays
 
 
-def _same(a: Any, b: Any) -> bool:
+def _same(a: ArrayLike, b: ArrayLike) -> bool:
     if a is None or isinstance(b, str):
         return bool(a == b)
     return np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=1e-8, atol=0)

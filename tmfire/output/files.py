@@ -2,9 +2,8 @@
 
 import csv
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -18,7 +17,7 @@ from ..parallel import on_root
 PathLike = str | os.PathLike[str]
 
 
-def write_atomically(comm: MPI.Comm, path: PathLike, write: Callable[[Path], Any]) -> None:
+def write_atomically(comm: MPI.Comm, path: PathLike, write: Callable[[Path], object]) -> None:
     """Have rank 0 `write` a file beside `path`, then move it there. A kill or a full disk leaves the old file."""
     path = Path(path)
 
@@ -57,10 +56,10 @@ def output_folder(path: PathLike, *, overwrite: bool = False, comm: MPI.Comm = f
     return folder
 
 
-def write_csv(path: PathLike, table: Curve | Mapping[str, Any], *, comm: MPI.Comm = fd.COMM_WORLD) -> None:
+def write_csv(path: PathLike, table: Curve | Mapping[str, Iterable[float]], *, comm: MPI.Comm = fd.COMM_WORLD) -> None:
     """Write a dict of columns; or a curve, as ``stroke, force``, with ``load`` if the model has forces."""
     if isinstance(table, Curve):
-        loaded = bool(table and table[0].model.loads)
+        loaded = bool(table and table[0].model.forces)
         comm = table[0].model.domain.comm if table else comm
         table = {"stroke": table.stroke, "force": table.force} | ({"load": table.load} if loaded else {})
     names, rows = list(table), list(zip(*table.values(), strict=True))

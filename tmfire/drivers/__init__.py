@@ -1,0 +1,1 @@
+"""The calls that tie solvers to progress bars and files."""

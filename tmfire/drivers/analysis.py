@@ -1,0 +1,161 @@
+"""Loads a design or a part along a path."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+
+import firedrake as fd
+from pyadjoint import no_annotations
+
+from ..analysis.newton import Level
+from ..analysis.state import Curve, SolveError, State
+from ..analysis.stepping import Levels, load_path, load_steps
+from ..analysis.third_medium import newton_for
+from ..analysis.void_loads import warn_of_loads_on_void
+from ..errors import InputError, count, number
+from ..mechanics.model import Model
+from ..options import Parameters, Solver, SolverOptions
+from ..output.progress import progress_bar
+from ..part.contact import ContactNewton
+from ..part.mount import Mount, MountedPart
+from ..part.part import Part
+from ..part.verification import Verification, compare, offset
+
+#: A Part owes nothing to the model's mesh, so by default at least so many of its cells would span the domain.
+CELLS = 50
+
+
+@no_annotations
+def sweep(
+    model: Model,
+    design: fd.Function,
+    stroke: Levels = 0.0,
+    load: Levels | None = None,
+    *,
+    steps: int = 20,
+    progress: bool = True,
+    solver: Solver | None = None,
+    solver_parameters: Parameters | None = None,
+    options_prefix: str | None = None,
+) -> Curve:
+    """Load a design from rest, and return its states along the way. It is never taped; :func:`solve` is.
+
+    Parameters
+    ----------
+    stroke, load
+        Where the drives' stroke and the forces' load factor (by default 1) end. Lists give the corners of a path:
+        ``stroke=[2, 0, 2]`` loads, unloads and reloads; ``stroke=[0, 2], load=1`` applies the forces first.
+    steps
+        The number of equally spaced states on each leg. The solver takes shorter steps where it needs them.
+    progress
+        Show a progress bar.
+    solver
+        A :class:`Solver`, to watch or steer Newton's method and the test of stability.
+    solver_parameters, options_prefix
+        PETSc options, as in Firedrake: those of the linear solves, and ``snes_max_it``, ``snes_stol``,
+        ``snes_rtol``, ``snes_atol`` and ``snes_monitor``.
+
+    Raises
+    ------
+    SolveError
+        If no equilibrium is found, or (:class:`PenetrationError`) if solid passes through solid.
+        Its ``curve`` has the states up to there.
+    """
+    levels = load_path(model, stroke, load, steps)
+    return _load_design(model, design, levels, SolverOptions.of(solver_parameters, options_prefix, solver), progress)
+
+
+@no_annotations
+def verify(
+    model: Model,
+    design: fd.Function | Part,
+    stroke: Levels = 0.0,
+    load: Levels | None = None,
+    *,
+    steps: int = 20,
+    friction: float = 0.0,
+    tolerance: float = 0.0,
+    cell_size: float | None = None,
+    progress: bool = True,
+    solver: Solver | None = None,
+    solver_parameters: Parameters | None = None,
+    options_prefix: str | None = None,
+) -> Verification:
+    """Load a part in true contact, with no third medium. Given a design, load that too, and compare the two.
+
+    A design's part is its solid beyond a density of 0.5, less loose islands. It touches itself, and the held and
+    driven boundaries. Where its problem must differ from the design's, a warning and the report say how.
+
+    Parameters
+    ----------
+    design
+        A design, in 2D or 3D, or a :class:`Part`.
+    friction
+        The coefficient of Coulomb friction. A design's third medium has none.
+    tolerance
+        Also load a 2D part with its free surfaces moved in and out by this distance, as a printer might.
+    cell_size
+        Of a 2D part's six-node triangles; by default the model's. In 3D the tetrahedra are cut from the model's cells.
+    stroke, load, steps, progress, solver, solver_parameters, options_prefix
+        As in :func:`sweep`.
+    """
+    levels = load_path(model, stroke, load, count("steps", steps, 2))
+    options, domain = SolverOptions.of(solver_parameters, options_prefix, solver), model.domain
+    friction, tolerance = number("friction", friction, least=0), number("tolerance", tolerance, least=0)
+    default = min(domain.cell_size, domain.size / CELLS) if isinstance(design, Part) else domain.cell_size
+    size = default if cell_size is None else number("cell_size", cell_size, above=0)
+    if domain.dim == 3 and (tolerance or cell_size):
+        raise InputError("tolerance and cell_size are for 2D parts. In 3D, refine the design's mesh.")
+    mount = Mount(model)
+    if domain.dim == 3 and not isinstance(design, Part):
+        part = mount.solid(design)
+    else:
+        part = mount.outline(outline := Part.of(model, design).outline, size, domain.comm)
+    notes, band = list(part.notes), []
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    fitted, newton = _load_part(part, levels, options, friction, "loading the part", progress)
+    for name, distance in [("shrunk", -tolerance), ("grown", tolerance)] * bool(tolerance):
+        try:
+            variant = mount.outline(Part(offset(mount, outline, distance)).outline, size, domain.comm)
+            band.append(_load_part(variant, levels, options, friction, f"loading it {name}", progress)[0])
+        except (InputError, SolveError) as error:
+            notes.append(f"When {name} by {tolerance:g}, the part cannot be loaded. {error}")
+            warnings.warn(notes[-1], stacklevel=3)
+            band.append(Curve([]))
+    graded = Curve([]) if isinstance(design, Part) else _load_design(model, design, levels, options, progress)
+    return compare(graded, fitted, newton, tuple(band), notes)
+
+
+def _load_design(
+    model: Model, design: fd.Function, levels: Sequence[Level], options: SolverOptions, progress: bool
+) -> Curve:
+    if isinstance(design, fd.Function):  # the states outlive changes to the caller's Function
+        design = design.copy(deepcopy=True)
+    field = model.field(design, options)
+    warn_of_loads_on_void(model, field)
+    steps = load_steps(newton_for(model, field, options), design, field, levels)
+    return _collect(model, steps, "loading", len(levels), progress)
+
+
+def _load_part(
+    part: MountedPart, levels: Sequence[Level], options: SolverOptions, friction: float, name: str, progress: bool
+) -> tuple[Curve, ContactNewton]:
+    newton = ContactNewton(part, options, friction)
+    try:
+        steps = load_steps(newton, newton.design, newton.design, levels)
+        return _collect(part.model, steps, name, len(levels), progress), newton
+    except SolveError as error:
+        error.args = (
+            f"The body-fitted part: {error} Try more steps or another cell_size; it may also have come loose.",
+        )
+        raise
+
+
+def _collect(model: Model, steps: Iterator[State], name: str, total: int, progress: bool) -> Curve:
+    states = []
+    with progress_bar(model.domain.comm, progress, name, total) as bar:
+        for state in steps:
+            states.append(state)
+            bar.set_postfix_str(f"{Curve(states).iterations} Newton iterations", refresh=False)
+            bar.update()
+    return Curve(states)

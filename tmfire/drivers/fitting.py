@@ -1,0 +1,170 @@
+"""Runs a shape fit, with its progress and its checkpoint."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import firedrake as fd
+import numpy as np
+import shapely
+from mpi4py import MPI
+from pyadjoint import no_annotations
+
+from ..analysis.state import SolveError
+from ..errors import InputError, count, number
+from ..mechanics.designs import Regions
+from ..mechanics.model import Model
+from ..options import Solver, SolverOptions
+from ..output.files import PathLike, output_folder
+from ..output.progress import progress_bar
+from ..parallel import on_root
+from ..part.fitting import AIM, Brief, ShapeFit, finish
+from ..part.held import bounds_of
+from ..part.identity import check_same, identity
+from ..part.mount import Mount
+from ..part.part import NAME, Part, polygons, read_record, write_record
+from ..part.target import Target
+from ..problem.limits import Limit
+
+#: By default the least wall, the least gap and the cell size are these shares of the domain.
+WALL, GAP, CELL = 1 / 60, 1 / 120, 1 / 36
+
+
+@no_annotations
+def fit_shape(
+    model: Model,
+    start: fd.Function | Part,
+    strokes: Iterable[float],
+    forces: Iterable[float],
+    *,
+    min_wall: float | None = None,
+    min_gap: float | None = None,
+    solid: Regions = (),
+    void: Regions = (),
+    friction: float = 0.0,
+    limits: Limit | Sequence[Limit] = (),
+    tolerance: float = 0.01,
+    rounds: int = 40,
+    cell_size: float | None = None,
+    output: PathLike | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+    solver: Solver | None = None,
+) -> Part:
+    """Move the outline of a 2D part until, in true contact, it gives `forces` at `strokes`.
+
+    The part stays within the model's domain, and keeps its held, driven and loaded boundaries. If the target is out
+    of reach, the best part is returned with a warning. Its ``fit`` says how close it is.
+
+    Parameters
+    ----------
+    start
+        A design or a :class:`Part`.
+    strokes, forces
+        The target. Only these points count, so give some between those that matter. A long curve is thinned.
+    min_wall, min_gap
+        The least thickness of solid, and the least width of void; by default 1/60 and 1/120 of the domain's length.
+    solid, void
+        Shapes, or names of regions, that stay as they are, as in :class:`Problem`.
+    friction
+        The coefficient of Coulomb friction.
+    limits
+        A :class:`StrainLimit` or a :class:`StressLimit`, or both.
+    tolerance
+        It stops when no force is off by more than this share of the largest.
+    rounds
+        The most steps to try. Each loads the part once.
+    cell_size
+        Of the triangles; by default 1/30 of the domain's length. The last rounds use finer ones.
+    output, resume, overwrite
+        A folder for ``part.json``, which holds the best part after each round; and as in :func:`optimize`.
+    progress, solver
+        As in :func:`sweep`.
+    """
+    domain, comm = model.domain, model.domain.comm
+    outline = Part.of(model, start).outline
+    wall = WALL * domain.size if min_wall is None else min_wall
+    gap = GAP * domain.size if min_gap is None else min_gap
+    brief = brief_of(model, Target.of(strokes, forces), wall, gap, solid, void, 1, friction, limits, tolerance, solver)
+    size = CELL * domain.size if cell_size is None else number("cell_size", cell_size, above=0)
+    rounds, done, who = count("rounds", rounds, 0), 0, identity(brief)
+    outline = polygons(shapely.intersection(outline | brief.bounds.required, brief.bounds.allowed))
+    if outline.is_empty:
+        raise InputError("The part lies outside the model's domain. Move it there, or check its units.")
+    file = checkpoint_file(output, NAME, resume, overwrite, comm)
+    if resume and file is not None and on_root(comm, file.exists):
+        stored, record = on_root(comm, lambda: read_record(file))
+        check_same(file, record.get("problem"), who)
+        outline, done = stored.outline, record["rounds"]
+
+    def run() -> Part:
+        taken = done
+        with progress_bar(MPI.COMM_SELF, progress, "fitting", max(rounds, done), done) as bar:
+            try:
+                fit = ShapeFit(brief, outline, size)
+            except SolveError as error:
+                raise SolveError(f"The part cannot be loaded along the target as it starts. {error}") from None
+            for note in fit.part.part.notes:
+                warnings.warn(note, stacklevel=5)
+
+            def parts() -> Iterator[Part]:
+                nonlocal taken
+                yield fit.best
+                while taken < rounds and not fit.done(AIM * brief.tolerance):
+                    fit.round()
+                    taken += 1
+                    yield fit.best
+                for k, part in enumerate(finish(brief, fit.best, size, 0 if fit.stalled else rounds - taken)):
+                    taken += bool(k)
+                    yield part
+
+            for part in parts():
+                assert part.fit is not None
+                bar.set_postfix_str(f"off by {part.fit.miss:.1%}", refresh=False)
+                bar.update(taken - bar.n)
+                if file is not None:
+                    write_record(file, part, MPI.COMM_SELF, problem=who, rounds=taken)
+        return part
+
+    part = on_root(comm, run)  # a 2D part is too small to share
+    if part.fit is not None and not part.fit.reached:
+        warnings.warn(f"fit_shape returns its best part. {part.fit}", stacklevel=3)
+    return part
+
+
+def brief_of(
+    model: Model,
+    target: Target,
+    wall: float,
+    gap: float,
+    solid: Regions,
+    void: Regions,
+    volume_fraction: float,
+    friction: float,
+    limits: Limit | Sequence[Limit],
+    tolerance: float,
+    solver: Solver | None,
+) -> Brief:
+    """Check what users ask of a part."""
+    if model.domain.dim != 2 or not model.drives:
+        raise InputError("A part follows a force–stroke curve only in a 2D model that has a drive.")
+    limits = list(limits) if isinstance(limits, list | tuple) else [limits]  # type: ignore[list-item]
+    if not all(isinstance(limit, Limit) for limit in limits):
+        raise InputError(f"limits takes StrainLimit and StressLimit, not {limits!r}.")
+    span = float(np.min(model.domain.upper - model.domain.lower))
+    wall, gap = number("min_wall", wall, above=0, below=span), number("min_gap", gap, above=0, below=span)
+    friction, tolerance = number("friction", friction, least=0), number("tolerance", tolerance, above=0, below=1)
+    mount = Mount(model)
+    bounds = bounds_of(mount, solid, void, wall, gap, number("volume_fraction", volume_fraction, above=0, most=1))
+    return Brief(mount, target, bounds, tolerance, friction, limits, SolverOptions.of(None, None, solver))
+
+
+def checkpoint_file(output: PathLike | None, name: str, resume: bool, overwrite: bool, comm: MPI.Comm) -> Path | None:
+    """Make the output folder, if there is one, and return the checkpoint's place in it."""
+    if resume and (output is None or overwrite):
+        raise InputError("resume needs the output folder of the run to go on with, and excludes overwrite.")
+    if output is None:
+        return None
+    begun = resume and on_root(comm, (Path(output) / name).exists)
+    return output_folder(output, overwrite=overwrite or begun, comm=comm) / name

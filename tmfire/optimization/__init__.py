@@ -1,1 +1,0 @@
-"""Objectives, the problem, and its two optimizers."""

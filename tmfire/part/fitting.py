@@ -1,0 +1,248 @@
+"""Moves a part's outline until its curve in true contact follows a target."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import shapely
+from mpi4py import MPI
+
+from ..analysis.state import SolveError
+from ..errors import InputError
+from ..mechanics.loads import PointForce
+from ..options import SolverOptions
+from ..problem.limits import Limit
+from .clearance import Bounds, Outline, Room, room
+from .mount import Mount
+from .part import Fit, Part, polygons
+from .sensitivity import MovingPart, Response
+from .shape_step import Metric, ShapeStep
+from .target import Target
+
+#: At full trust a step moves no vertex by more than this share of the domain, and strains no cell by more than the next.
+REACH, STRETCH = 0.04, 0.35
+#: Trust falls by this factor when a step is refused, and rises by the next when one is taken. Below the last it stalls.
+DISTRUST, TRUST, STALLED = 0.35, 1.6, 0.02
+#: It also stalls when so many rounds have gained less than this share.
+SLOW_ROUNDS, SLOW_GAIN = 5, 0.06
+#: The error in force steers once the target's points are this near the curve, in a plot whose axes span the target.
+NEAR = 0.025
+#: The mesh is made anew when a cell has lost this share of its quality, or an edge is so many sizes long.
+DEGRADED, EDGES = 0.45, 1.9
+#: The weights of walls and gaps that are too thin, and of strain or stress beyond a limit, beside the errors in force.
+THINNESS, EXCESS = 0.3, 0.7
+#: The last rounds are on cells of this share of the size.
+FINE = 0.5
+#: The fit aims at this share of the tolerance, which leaves some for another mesh.
+AIM = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Brief:
+    """All that is asked of a part."""
+
+    mount: Mount
+    target: Target
+    bounds: Bounds
+    tolerance: float
+    friction: float = 0.0
+    limits: Sequence[Limit] = ()
+    options: SolverOptions = field(default_factory=SolverOptions)
+    aloof: bool = False  # whether the part must touch nothing but itself
+
+
+@dataclass(frozen=True, eq=False)
+class _Shape:
+    """One place of the mesh's vertices, and what the part does there."""
+
+    outline: Outline
+    room: Room
+    response: Response
+
+
+def rank(part: Part) -> tuple[bool, float]:
+    """Lower is better: a part that keeps its limits, and then one that misses less."""
+    assert part.fit is not None
+    return bool(part.fit.faults), part.fit.miss
+
+
+class ShapeFit:
+    """Gauss-Newton rounds on one rank. A round costs one load path; one whose step is worse changes nothing.
+
+    Attributes
+    ----------
+    best
+        The best part so far, with its fit.
+    stalled
+        Whether more rounds would gain little.
+    """
+
+    def __init__(self, brief: Brief, outline: shapely.MultiPolygon, size: float, smooth: bool = True) -> None:
+        self.brief, self.size, self.smooth = brief, size, smooth
+        self.reach = REACH * brief.mount.model.domain.size
+        self.trust, self.stalled, self.nearest = 1.0, False, smooth
+        self._merits: list[float] = []
+        self._mesh(outline)
+        self.best = self._part(self.now)
+        self._choose_errors()
+
+    @property
+    def error(self) -> float:
+        """The largest weighted error in force, at the points that steer and those that judge."""
+        response, target = self.now.response, self.brief.target
+        errors = target.errors(response.strokes, response.forces, nearest=False)[0]
+        return max(float(np.abs(errors).max()), target.miss(response.strokes, response.forces))
+
+    @property
+    def current(self) -> Part:
+        """The part that the next round starts from. While a gap is closing, it need not be the best."""
+        return self._part(self.now)
+
+    @property
+    def merit(self) -> float:
+        """What a step must lower."""
+        return self._merit(self.now)
+
+    def done(self, tolerance: float) -> bool:
+        return self.stalled or (self.error <= tolerance and not self._faults(self.now))
+
+    def round(self) -> None:
+        before, now = self.merit, self.now
+        errors, G = self._errors(now)
+        step = ShapeStep(self._metric.matrix(now.outline), self._free, errors, G, now.room).within(
+            now.outline, self.part.part.mesh.cells, self.trust * self.reach, self.trust * STRETCH
+        )
+        trial = self._try(now.outline.vertices + step)
+        if trial is None or self._merit(trial) >= before:
+            self.part.move(now.outline.vertices)
+            self.trust *= DISTRUST
+        else:
+            self.now, self.trust = trial, min(1.0, self.trust * TRUST)
+            self.best = min(self.best, self._part(trial), key=rank)
+            if self._degraded():
+                self._remesh()
+        self._merits.append(self.merit)
+        slow = len(self._merits) > SLOW_ROUNDS and self._merits[-1] > (1 - SLOW_GAIN) * self._merits[-1 - SLOW_ROUNDS]
+        self.stalled = slow or self.trust < STALLED
+        self._choose_errors()
+
+    def _choose_errors(self) -> None:
+        response = self.now.response
+        distances = self.brief.target.errors(response.strokes, response.forces, nearest=True)[0]
+        if self.nearest and (self.stalled or np.abs(distances).max() < NEAR):
+            self.nearest, self.stalled, self.trust, self._merits = False, False, max(self.trust, 0.3), []
+
+    def _errors(self, shape: _Shape) -> tuple[np.ndarray, np.ndarray]:
+        response = shape.response
+        errors, derivative = self.brief.target.errors(response.strokes, response.forces, self.nearest)
+        return (
+            np.append(errors, EXCESS * response.excess),
+            np.vstack([derivative @ response.gradients, EXCESS * response.excess_gradients]),
+        )
+
+    def _merit(self, shape: _Shape) -> float:
+        return float(np.linalg.norm(self._errors(shape)[0]) + THINNESS * shape.room.violation)
+
+    def _mesh(self, outline: shapely.MultiPolygon) -> None:
+        brief = self.brief
+        mounted = brief.mount.outline(outline, self.size, MPI.COMM_SELF, self.smooth)
+        self.part = MovingPart(mounted, brief.options, brief.friction, brief.limits, brief.aloof)
+        self._metric, self._free = Metric(self.part, self.size), self._free_coordinates()
+        self._quality = _quality(mounted.mesh.vertices, mounted.mesh.cells)
+        # A surface that came to lie on a support would be held there by the next mesh.
+        bare = shapely.union_all([brief.mount.lines[m] for m in brief.mount.used]) - outline.buffer(
+            2 * brief.bounds.gap
+        )
+        taken = bare.buffer(brief.bounds.gap, quad_segs=2) | brief.bounds.required
+        self._fence = polygons(brief.bounds.allowed - taken)
+        self.now = self._load(Outline(mounted.mesh, mounted.mesh.vertices))
+
+    def _remesh(self) -> None:
+        kept = dict(vars(self))
+        try:
+            self._mesh(self.part.part.mesh.outline(self.now.outline.vertices))
+        except (InputError, SolveError):  # go on with the old one, for as long as it lasts
+            vars(self).update(kept)
+            self._quality = _quality(self.now.outline.vertices, self.part.part.mesh.cells)
+
+    def _free_coordinates(self) -> np.ndarray:
+        """Held, driven and loaded places stay. A vertex on a roller, such as a line of symmetry, may slide along it."""
+        mount, mesh = self.brief.mount, self.part.part.mesh
+        model, x = mount.model, mesh.vertices
+        free = np.ones(x.shape, dtype=bool)
+        others = [item for item in (*model.drives, *model.loads) if hasattr(item, "boundary")]
+        for marker in mount.used & set(mesh.facets):
+            supports = [item for item in model.supports if marker in mount.markers[item.boundary]]
+            axes, ends = {k for item in supports for k in item.components(2)}, mesh.facets[marker]
+            loaded = any(marker in mount.markers[item.boundary] for item in others)
+            roller = len(axes) == 1 and not loaded and np.ptp(x[ends, min(axes)]) < 4 * mount.tolerance
+            free[np.ix_(ends.ravel(), list(axes) if roller else [0, 1])] = False
+        spots = [*mount.pins, *(load.point for load in model.loads if isinstance(load, PointForce))]
+        held = self.brief.bounds.required.buffer(mount.tolerance) | shapely.MultiPoint(spots).buffer(1.5 * self.size)
+        free[shapely.intersects_xy(held, *x.T)] = False
+        return free.ravel()
+
+    def _try(self, vertices: np.ndarray) -> _Shape | None:
+        """The part with these vertices, unless that is no part or cannot be loaded."""
+        mesh, allowed = self.part.part.mesh, self.brief.bounds.allowed
+        outside = np.flatnonzero(~shapely.intersects_xy(allowed, *vertices.T) & self._free.reshape(-1, 2).all(axis=1))
+        if len(outside):  # a step follows a curved boundary only to first order
+            vertices[outside] = shapely.get_coordinates(
+                shapely.shortest_line(allowed, shapely.points(vertices[outside]))
+            )[::2]
+        if (_quality(vertices, mesh.cells) < 0.1 * self._quality).any() or not mesh.outline(vertices).is_valid:
+            return None
+        self.part.move(vertices)
+        try:
+            return self._load(Outline(mesh, vertices))
+        except SolveError:
+            return None
+
+    def _load(self, outline: Outline) -> _Shape:
+        brief = self.brief
+        limits = room(outline, brief.bounds, self._fence, self._free, self.reach / 2)
+        return _Shape(outline, limits, self.part.response(brief.target, beyond=self.nearest))
+
+    def _degraded(self) -> bool:
+        outline = self.now.outline
+        lost = 1 - (_quality(outline.vertices, self.part.part.mesh.cells) / self._quality).min()
+        return bool(lost > DEGRADED or outline.lengths.max() > EDGES * self.size)
+
+    def _faults(self, shape: _Shape) -> tuple[str, ...]:
+        return shape.room.faults + tuple(
+            f"It passes its {type(limit).__name__} of {float(limit.limit):.3g}, with {peak:.3g}."
+            for limit, peak in zip(self.brief.limits, shape.response.peaks, strict=True)
+            if peak > float(limit.limit)
+        )
+
+    def _part(self, shape: _Shape) -> Part:
+        target, response = self.brief.target, shape.response
+        within = (response.strokes >= min(0, target.strokes[0])) & (response.strokes <= max(0, target.strokes[-1]))
+        curve = np.array([response.strokes, response.forces])[:, within]
+        fit = Fit(target.judged, curve, target.miss(*curve), self.brief.tolerance, self._faults(shape))
+        return Part(self.part.part.mesh.outline(shape.outline.vertices), fit)
+
+
+def finish(brief: Brief, part: Part, size: float, rounds: int, deadline: float = math.inf) -> Iterator[Part]:
+    """A part that was fitted on cells of `size`, on finer ones of its very outline; and the best after each round."""
+    try:
+        fine = ShapeFit(brief, part.outline, FINE * size, smooth=False)
+    except (InputError, SolveError) as error:
+        assert part.fit is not None
+        fault = f"It could not be confirmed on a finer mesh: {error}"
+        yield replace(part, fit=replace(part.fit, faults=(*part.fit.faults, fault)))
+        return
+    yield fine.best
+    for _ in range(rounds):
+        if fine.done(AIM * brief.tolerance) or time.monotonic() > deadline:
+            break
+        fine.round()
+        yield fine.best
+
+
+def _quality(vertices: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """1 for an equilateral triangle, 0 for a flat one, and negative if it is inverted."""
+    sides = vertices[cells[:, [1, 2, 0]]] - vertices[cells]
+    return 2 * np.sqrt(3) * np.linalg.det(sides[:, :2]) / (sides**2).sum(axis=(1, 2))

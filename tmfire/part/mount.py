@@ -1,0 +1,190 @@
+"""How a part is held and loaded: the design's problem, posed on a mesh of the solid alone."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import firedrake as fd
+import numpy as np
+import shapely
+from mpi4py import MPI
+from pyadjoint import no_annotations
+
+from ..errors import InputError, point
+from ..geometry.contour import solid_polygons
+from ..geometry.domain import Boundary, Domain
+from ..geometry.lattice import Lattice
+from ..geometry.meshing import from_cells
+from ..mechanics.interpolation import Sigmoid
+from ..mechanics.loads import Load, PointForce, Traction, VirtualWork
+from ..mechanics.medium import ThirdMedium
+from ..mechanics.model import Model
+from ..mechanics.quadrature import Gauss
+from ..parallel import on_root
+from .contour import facets
+from .cutting import mesh_solid
+from .meshing import PartMesh, mesh_outline
+from .obstacles import Obstacle, obstacles_of
+from .part import polygons
+
+#: What is nearer to a boundary than this share of the domain lies on it. Drawings round their numbers.
+TOUCHING = 2e-5
+#: Surfaces repel each other within this share of the domain.
+BARRIER = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class MountedPart:
+    """A model with no void, and what it may run into.
+
+    Attributes
+    ----------
+    barrier
+        The distance within which surfaces repel each other.
+    notes
+        A sentence for each way in which this problem differs from the design's.
+    """
+
+    model: Model
+    mesh: PartMesh
+    obstacles: list[Obstacle]
+    barrier: float
+    notes: tuple[str, ...]
+
+
+class Mount:
+    """A model's supports, drives and loads, with the places where they act. Making one is collective."""
+
+    @no_annotations
+    def __init__(self, model: Model) -> None:
+        self.model, domain = model, model.domain
+        self.tolerance, self.barrier = TOUCHING * domain.size, BARRIER * domain.size
+        items = [item for item in (*model.supports, *model.drives, *model.loads) if hasattr(item, "boundary")]
+        #: The facet markers of each boundary that has a part in the problem. A point has none.
+        self.markers = {x.boundary: () if domain.is_point(x.boundary) else domain.boundary(x.boundary) for x in items}
+        self._custom = [_subdomains(model, load) for load in model.loads if not isinstance(load, Load)]
+        self.used = {*(m for ms in self.markers.values() for m in ms), *(m for ms, _ in self._custom for m in ms)}
+        named = {
+            marker for name, markers in domain.boundaries.items() if name not in domain.faults for marker in markers
+        }
+        self.facets = {marker: facets(domain, marker) for marker in sorted(named | self.used)}
+        self.points = {str(name): domain.points[str(name)] for name in self.markers if str(name) in domain.points}
+        self._areas = {x.boundary: model.area(x.boundary) for x in model.loads if isinstance(x, Traction)}
+        self.obstacles = obstacles_of(model, {marker: self.facets[marker] for marker in self.used}, 2 * self.barrier)
+        #: How the first drive moves with a unit of stroke, on average.
+        self.direction = np.zeros(domain.dim)
+        for drive in model.drives[:1]:
+            moves = [fd.assemble(model.integral(x, drive.boundary)) for x in model.constraints.lifts[drive]]
+            self.direction = np.array(moves) / model.area(drive.boundary)
+        if domain.dim == 2:
+            lattice = Lattice.of(domain, 1 if domain.straight is None else 4)
+            whole = shapely.MultiPolygon(solid_polygons(lattice, np.ones(lattice.points.shape[:2])))
+            #: The design domain.
+            self.region = polygons(shapely.simplify(whole, 1e-9 * domain.size))
+
+    @cached_property
+    def lines(self) -> dict[int, shapely.Geometry]:
+        """Where each marker lies, in 2D."""
+        domain = self.model.domain
+        lines = {marker: shapely.line_merge(shapely.multilinestrings(x)) for marker, x in self.facets.items()}
+        if domain.straight is not None:  # the facets are only the chords of curved edges
+            bands = {marker: line.buffer(domain.cell_size / 4, cap_style="flat") for marker, line in lines.items()}
+            curved = {marker: shapely.line_merge(self.region.boundary & band) for marker, band in bands.items()}
+            lines = {m: curved[m] if curved[m].length > 0.9 * line.length else line for m, line in lines.items()}
+        return {marker: shapely.simplify(line, 1e-9 * domain.size) for marker, line in lines.items()}
+
+    def line(self, *boundaries: Boundary) -> shapely.Geometry:
+        """Where some of the problem's boundaries lie, in 2D."""
+        return shapely.union_all([self.lines[marker] for name in boundaries for marker in self.markers[name]])
+
+    @property
+    def pins(self) -> np.ndarray:
+        """The places of point supports."""
+        return np.concatenate([np.zeros((0, self.model.domain.dim)), *self.points.values()])
+
+    def outline(self, outline: shapely.MultiPolygon, size: float, comm: MPI.Comm, smooth: bool = False) -> MountedPart:
+        """The problem on six-node triangles of `size`, shared by `comm`."""
+        mesh = on_root(comm, lambda: mesh_outline(outline, self.lines, self.pins, size, self.tolerance, smooth))
+        return self._posed(mesh, comm)
+
+    @no_annotations
+    def solid(self, design: fd.Function) -> MountedPart:
+        """The problem on ten-node tetrahedra, cut from the mesh of a 3D design."""
+        anchors = [m for item in (*self.model.supports, *self.model.drives) for m in self.markers[item.boundary]]
+        return self._posed(mesh_solid(self.model, design, self.facets, anchors), self.model.domain.comm)
+
+    @no_annotations
+    def _posed(self, mesh: PartMesh, comm: MPI.Comm) -> MountedPart:
+        model, notes = self.model, []
+        domain = self._domain(mesh, comm)
+
+        def reached(name: Boundary) -> bool:
+            return str(name) in domain.points or bool(set(self.markers[name]) & set(mesh.facets))
+
+        for drive in model.drives:
+            if not reached(drive.boundary):
+                raise InputError(f"The part does not reach the loaded boundary {drive.boundary!r}.")
+        for support in model.supports:
+            if not reached(support.boundary):
+                role = "a wall to it" if any(x.source is support for x in self.obstacles) else "left out"
+                notes.append(f"The part does not reach the support {support.boundary!r}, which is {role}.")
+        for markers, regions in self._custom:
+            if regions or markers - set(mesh.facets):
+                lost = f"cell markers {sorted(regions)}" if regions else f"markers {sorted(markers - set(mesh.facets))}"
+                notes.append(f"A load of your own acts on the {lost}, which the part lacks. It is left out there.")
+        loads = [self._carried(load, mesh, domain, notes) for load in model.loads]
+        # Three points in a triangle integrate its stiffness exactly at rest.
+        medium = ThirdMedium(1e-12, 0, quadrature=Gauss(2))
+        supports = [support for support in model.supports if reached(support.boundary)]
+        try:
+            posed = model.on(
+                domain, supports=supports, loads=loads, medium=medium, element="P2", interpolation=Sigmoid()
+            )
+        except InputError as error:
+            raise InputError(" ".join([*notes, str(error)])) from None
+        return MountedPart(posed, mesh, self.obstacles, self.barrier, tuple(notes))
+
+    def _domain(self, mesh: PartMesh, comm: MPI.Comm) -> Domain:
+        """It keeps the design's markers, and the names of those that the part has."""
+        boundaries, tags = {str(m): rows for m, rows in mesh.facets.items()}, {str(m): m for m in mesh.facets}
+        points = {}
+        for name, places in self.points.items():
+            distances = np.linalg.norm(places[:, None] - mesh.vertices, axis=2)
+            if (found := distances.min(axis=1) <= 4 * self.tolerance).any():
+                points[name] = mesh.vertices[distances.argmin(axis=1)[found]]
+        domain = from_cells(mesh.vertices, mesh.cells, boundaries, {}, comm, (tags, {}), points=points, trusted=True)
+        kept = {
+            name: [m for m in markers if m in mesh.facets] for name, markers in self.model.domain.boundaries.items()
+        }
+        domain.boundaries = {name: tuple(markers) for name, markers in kept.items() if markers}
+        return domain
+
+    def _carried(
+        self, load: Load | VirtualWork, mesh: PartMesh, domain: Domain, notes: list[str]
+    ) -> Load | VirtualWork:
+        """The load, for a part that may cover only some of its place."""
+        in_2d = isinstance(load, PointForce) and mesh.rings
+        if in_2d and not mesh.outline(mesh.vertices).intersects(shapely.Point(load.point)):
+            raise InputError(f"The part does not reach the point force at {point(load.point)}.")
+        if hasattr(load, "boundary") and not set(self.markers[load.boundary]) & set(mesh.facets):
+            raise InputError(f"The part does not reach the loaded boundary {load.boundary!r}.")
+        if not isinstance(load, Traction):
+            return load
+        weight = self.model.kinematics.weight(fd.SpatialCoordinate(domain.mesh))
+        covered = fd.assemble(domain.integral(fd.Constant(1) if weight is None else weight, load.boundary))
+        share = covered / self._areas[load.boundary]
+        if share > 0.999:
+            return load
+        notes.append(
+            f"The part covers {share:.0%} of {load.boundary!r}. The traction there is raised to keep its whole force."
+        )
+        return replace(load, traction=fd.Constant(1 / share) * load.vector(domain.dim))
+
+
+def _subdomains(model: Model, work: VirtualWork) -> tuple[set[int], set[int]]:
+    """The facet markers and the cell markers on which a user's load acts."""
+    form = work(fd.Function(model.space), fd.TestFunction(model.space), model.new_design(), fd.Constant(1))
+    on_facets, on_cells = set(), set()
+    for integral in form.integrals():
+        markers = {int(m) for m in np.atleast_1d(integral.subdomain_id()).tolist() if not isinstance(m, str)}
+        (on_cells if integral.integral_type() == "cell" else on_facets).update(markers)
+    return on_facets, on_cells

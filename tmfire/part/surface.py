@@ -1,0 +1,136 @@
+"""The surfaces that can meet, as the IPC Toolkit takes them. They are whole on every rank."""
+
+import itertools
+from collections.abc import Sequence
+
+import ipctk
+import numpy as np
+import scipy.sparse
+import shapely
+from firedrake.petsc import PETSc
+
+from ..geometry.search import point_tree
+from ..mechanics.model import Model
+from ..parallel import gather
+from .obstacles import Obstacle
+
+ipctk.set_num_threads(1)  # every rank must get the very same numbers
+ipctk.set_logger_level(ipctk.LoggerLevel.error)
+
+#: The straight pieces of a quadratic facet, whose nodes are its corners and then the middles of its edges.
+_PIECES = {2: [[0, 2], [2, 1]], 3: [[0, 3, 4], [1, 5, 3], [2, 4, 5], [3, 5, 4]]}
+
+
+class Surface:
+    """The boundary of a mesh of quadratic simplices, followed by the obstacles.
+
+    Attributes
+    ----------
+    nodes
+        The global numbers of the part's surface nodes, which are the first points.
+    facets
+        For each of the part's facets, its points: the corners, and then the middles of its edges.
+    rest, motion
+        Each point's place, and how it moves with a unit stroke if it is an obstacle's.
+    rough
+        Whether friction acts at each point.
+    """
+
+    def __init__(self, model: Model, obstacles: Sequence[Obstacle], barrier: float) -> None:
+        self.comm, self.dim, self.barrier = model.domain.comm, model.domain.dim, barrier
+        self.nodes, facets = np.unique(_boundary_facets(model), return_inverse=True)
+        self.facets = facets.reshape(-1, 3 * (self.dim - 1))
+        self.dofs = (self.dim * self.nodes[:, None] + np.arange(self.dim)).ravel()
+        self.obstacles = obstacles
+        self.place(gather(self.comm, model.constraints.position.dat.data_ro)[self.nodes])
+
+    def place(self, own: np.ndarray) -> None:
+        """Put the part's surface nodes at these places of rest."""
+        simplices = [self.facets[:, _PIECES[self.dim]].reshape(-1, self.dim)]
+        rest, motion, rough = [own], [0 * own], [np.ones(len(own), dtype=bool)]
+        for obstacle in self.obstacles:
+            facets, moves = self._clear_of(own[simplices[0]], obstacle)
+            if not len(facets):
+                continue
+            # Neighbours share their corners, or a node that passes over one would be pushed twice.
+            corners = facets.reshape(-1, self.dim)
+            _, first, number = np.unique((corners / self.barrier).round(3), True, True, axis=0)
+            simplices.append(sum(map(len, rest)) + number.reshape(-1, self.dim))
+            rest.append(corners[first])
+            motion.append(moves.reshape(corners.shape)[first])
+            rough.append(np.full(len(first), obstacle.rough))
+        self.rest, self.motion, self.rough, cells = map(np.concatenate, (rest, motion, rough, simplices))
+        edges_and_faces = (cells,) if self.dim == 2 else (ipctk.edges(cells), cells)
+        self.mesh = ipctk.CollisionMesh(self.rest, *edges_and_faces)
+        self.mesh.can_collide = ipctk.make_static_obstacle_filter(len(own))
+
+    def _clear_of(self, pieces: np.ndarray, obstacle: Obstacle) -> tuple[np.ndarray, np.ndarray]:
+        """What is left of an obstacle without its stretches that run through the part at rest."""
+        facets, motion = obstacle.facets, obstacle.motion
+        if self.dim == 3:
+            return _untouched(facets, motion, pieces, self.barrier)
+        skin, lines = shapely.multilinestrings(pieces), shapely.linestrings(facets)
+        shapely.prepare(skin)
+        cut = shapely.dwithin(skin, lines, 1.5 * self.barrier)
+        kept, moves = [facets[~cut]], [motion[~cut]]
+        for line, ends in zip(lines[cut], motion[cut], strict=True):
+            near = shapely.intersection(skin, line.buffer(3 * self.barrier)).buffer(1.5 * self.barrier)
+            for rest in shapely.get_parts(line - near):
+                if rest.length > self.barrier:
+                    kept.append(shapely.get_coordinates(rest)[None, [0, -1]])
+                    moves.append(np.broadcast_to(ends.mean(axis=0), (1, 2, 2)))
+        return np.concatenate(kept), np.concatenate(moves)
+
+    def spread(self, u: PETSc.Vec, stroke: float) -> np.ndarray:
+        """How a displacement and a stroke move each point."""
+        moves = stroke * self.motion
+        moves[: len(self.nodes)] = gather(self.comm, u.array_r)[self.dofs].reshape(-1, self.dim)
+        return moves
+
+    def add_forces(self, forces: np.ndarray, vector: PETSc.Vec) -> None:
+        """Add those of the points' flat `forces` that act on this rank's nodes."""
+        first, last = vector.owner_range
+        own = np.flatnonzero((first <= self.dofs) & (self.dofs < last))
+        vector.array[self.dofs[own] - first] += forces[own]
+
+    def stiffness(self, hessian: scipy.sparse.csc_matrix, like: PETSc.Mat) -> scipy.sparse.csr_matrix:
+        """This rank's rows of the part's block of the points' `hessian`, with the columns of `like`."""
+        block, (first, last) = hessian[: len(self.dofs), : len(self.dofs)].tocoo(), like.owner_range
+        rows, columns = self.dofs[block.row], self.dofs[block.col]
+        own = (first <= rows) & (rows < last)
+        return scipy.sparse.csr_matrix(
+            (block.data[own], (rows[own] - first, columns[own])), (last - first, like.size[1])
+        )
+
+
+def _boundary_facets(model: Model) -> np.ndarray:
+    """The global nodes of each facet that has one cell."""
+    space, dim = model.space, model.domain.dim
+    local = space.cell_node_map().values
+    cells = gather(model.domain.comm, space.dof_dset.lgmap.applyBlock(local.ravel()).reshape(local.shape))
+    dofs, topology = space.finat_element.entity_dofs(), space.finat_element.cell.get_topology()
+    node = {topology[d][k]: dofs[d][k][0] for d in (0, 1) for k in topology[d]}  # by the corners of its vertex or edge
+    patterns = [
+        [node[corners] for n in (1, 2) for corners in itertools.combinations(facet, n)]
+        for facet in topology[dim - 1].values()
+    ]
+    facets = cells[:, patterns].reshape(-1, len(patterns[0]))
+    _, first, counts = np.unique(np.sort(facets[:, :dim]), True, return_counts=True, axis=0)
+    return facets[first[counts == 1]]
+
+
+def _untouched(
+    facets: np.ndarray, motion: np.ndarray, pieces: np.ndarray, barrier: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The triangles that no node of the part touches. The part's mesh is cut from theirs, so it meets them in nodes."""
+    nodes, centres = np.unique(pieces.reshape(-1, 3), axis=0), facets.mean(axis=1)
+    near = point_tree(nodes).query_ball_point(
+        centres, np.linalg.norm(facets - centres[:, None], axis=2).max(axis=1) + barrier
+    )
+    clear = np.array(
+        [
+            all(ipctk.point_triangle_distance(nodes[k], *facet) > (1.5 * barrier) ** 2 for k in found)
+            for facet, found in zip(facets, near, strict=True)
+        ]
+    )
+    return facets[clear], motion[clear]

@@ -1,0 +1,90 @@
+"""Control points, dealt out to the members of a Firedrake Ensemble."""
+
+import io
+import pickle
+from collections.abc import Callable
+from typing import TypeVar
+
+import firedrake as fd
+import numpy as np
+from firedrake.petsc import PETSc
+from mpi4py import MPI
+
+from ..errors import InputError
+from ..geometry.domain import Domain
+from ..parallel import gather, largest
+
+T = TypeVar("T")
+
+
+class EnsembleShare:
+    """Every member holds the whole problem and takes the same decisions; each solves for its own control points.
+
+    Without an ensemble there is one member.
+    """
+
+    def __init__(self, domain: Domain, points: int, ensemble: fd.Ensemble | None = None) -> None:
+        self._within, self._across = domain.comm, MPI.COMM_SELF
+        if ensemble is not None:
+            if not isinstance(ensemble, fd.Ensemble):
+                raise InputError(f"ensemble must be a Firedrake Ensemble, not {ensemble!r}.")
+            if MPI.Comm.Compare(domain.comm, ensemble.comm) not in (MPI.IDENT, MPI.CONGRUENT):
+                raise InputError("With an ensemble, the mesh must be made with comm=ensemble.comm.")
+            self._across = ensemble.ensemble_comm
+            if self._across.size > points:
+                raise InputError(
+                    f"The ensemble has {self._across.size} members for {points} control points. "
+                    "Give it fewer members, with more ranks each."
+                )
+            nodes = gather(domain.comm, domain.mesh.coordinates.dat.data_ro)
+            if not all(np.array_equal(nodes, other) for other in self._across.allgather(nodes)):
+                raise InputError("The members of the ensemble must have the same mesh, parted in the same way.")
+        self.leads = self._across.rank == 0
+        #: This member's control points. Neighbours stay together, since one is loaded from the other.
+        self.mine = [j for j in range(points) if j * self._across.size // points == self._across.rank]
+
+    def all(self, job: Callable[[], T]) -> list[T]:
+        """Run `job` on every member. All get all results, which may hold Vecs, or the first error: none hangs."""
+        if self._across.size == 1:
+            return [job()]
+        result, error = None, None
+        try:
+            result = job()
+        except Exception as caught:
+            error = caught
+        outcomes = [self._unpack(packed) for packed in self._across.allgather(_pack((result, error)))]
+        for _, error in outcomes:
+            if error is not None:
+                raise error
+        return [result for result, _ in outcomes]
+
+    def each(self, job: Callable[[int], T]) -> list[T]:
+        """`job(j)` for every control point, each from the member that owns it."""
+        return [result for share in self.all(lambda: [job(j) for j in self.mine]) for result in share]
+
+    def lead(self, job: Callable[[], T]) -> T:
+        """The result of `job` on the first member."""
+        return self.all(lambda: job() if self.leads else None)[0]  # type: ignore[return-value]
+
+    def largest(self, values: np.ndarray) -> float:
+        """The largest value on any rank of any member."""
+        return largest(self._across, np.array(largest(self._within, values)))
+
+    def _unpack(self, packed: bytes) -> tuple:
+        comm = self._within
+
+        class Unpickler(pickle.Unpickler):
+            def persistent_load(self, values: np.ndarray) -> PETSc.Vec:
+                return PETSc.Vec().createWithArray(values, size=(len(values), None), comm=comm)
+
+        return Unpickler(io.BytesIO(packed)).load()
+
+
+class _Pickler(pickle.Pickler):
+    def persistent_id(self, value: object) -> np.ndarray | None:
+        return value.array_r.copy() if isinstance(value, PETSc.Vec) else None
+
+
+def _pack(value: object) -> bytes:
+    _Pickler(file := io.BytesIO()).dump(value)
+    return file.getvalue()

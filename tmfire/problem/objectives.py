@@ -1,0 +1,231 @@
+"""Objectives. Each term is an integral over one state, taken as it is or as a squared distance from a target."""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import firedrake as fd
+import numpy as np
+import ufl
+from ufl import dot, grad, inner, sqrt
+
+from ..analysis.state import State
+from ..curves.targets import check_control_points, checked_target
+from ..errors import InputError, count, number
+from ..geometry.domain import Boundary
+from ..mechanics.interpolation import INTERFACE, positive_part
+from ..mechanics.materials import Expr
+from ..mechanics.model import Model
+from ..mechanics.vectors import Vector, vector
+from ..schedule import Parameter, parameter
+
+
+class Objective:
+    """A sum of terms. Objectives compose with ``+``, ``-`` and ``*``; ``<=`` and ``>=`` make constraints of them."""
+
+    __array_ufunc__ = None  # so that NumPy scalars defer to __rmul__
+
+    def __init__(self, terms: Sequence["Integral"]) -> None:
+        self.terms = tuple(terms)
+
+    def __add__(self, other: "Objective") -> "Objective":
+        return Objective(self.terms + other.terms) if isinstance(other, Objective) else NotImplemented
+
+    def __radd__(self, other: object) -> "Objective":
+        return self if other == 0 else NotImplemented  # for sum()
+
+    def __mul__(self, factor: Parameter) -> "Objective":
+        terms = [copy.copy(term) for term in self.terms]
+        for term in terms:
+            term.factors += (parameter("An objective's factor", factor),)
+            term.terms = (term,)
+        return Objective(terms)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Objective":
+        return self * -1
+
+    def __sub__(self, other: "Objective") -> "Objective":
+        return self + -other
+
+    def __le__(self, bound: Parameter) -> "Constraint":
+        return Constraint(self, parameter("A constraint's bound", bound), 1)
+
+    def __ge__(self, bound: Parameter) -> "Constraint":
+        return Constraint(self, parameter("A constraint's bound", bound), -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """sign · (objective − bound) ≤ 0."""
+
+    objective: Objective
+    bound: Parameter
+    sign: int
+
+    def __bool__(self) -> bool:  # Python would keep only the last link of a <= objective <= b
+        raise InputError("A constraint has one bound. List two: [objective >= a, objective <= b].")
+
+
+class Integral(Objective):
+    """Your own term: `weight` × I, or `weight` × (I − `target`)² if there is a target.
+
+    Parameters
+    ----------
+    form
+        A function from a :class:`State` to the UFL form of I.
+    stroke, load
+        The control point. With neither, the term depends on the design alone.
+    """
+
+    #: The interface width that the term enforces. Such a term is convex, and serves the preconditioner.
+    width: Parameter | None = None
+
+    def __init__(
+        self,
+        form: Callable[[State], ufl.Form],
+        stroke: float | None = None,
+        *,
+        load: float | None = None,
+        target: Parameter | None = None,
+        weight: Parameter = 1.0,
+    ) -> None:
+        super().__init__([self])
+        if not callable(form):
+            raise InputError("An Integral takes a function from a state to a UFL form.")
+        self.form, self.load, self.needs_state = form, load, stroke is not None or load is not None
+        self.stroke = 0.0 if stroke is None else number("stroke", stroke)
+        self.target = None if target is None else parameter("target", target)
+        self.factors: tuple[Parameter, ...] = (parameter("weight", weight),)
+
+    def form_within(self, state: State, free_cells: Expr) -> ufl.Form:
+        """The form of I, in a problem whose design is free in `free_cells`."""
+        return self.form(state)
+
+    def narrowed(self, factor: float) -> "Integral":
+        """The term for interfaces that are narrower by `factor`."""
+        if self.width is None:
+            return self
+        term = copy.copy(self)
+        term.width, term.terms = fd.Constant(float(self.width) / factor), (term,)
+        return term
+
+    def coefficients(self, model: Model) -> tuple[float, float | None]:
+        """The weight and the target of I."""
+        return float(np.prod([float(x) for x in self.factors])), None if self.target is None else float(self.target)
+
+    def value(self, integral: float, model: Model) -> float:
+        """The term, from its integral: a float, or an AdjFloat on the tape."""
+        weight, target = self.coefficients(model)
+        return weight * integral if target is None else weight * ((integral - target) * (integral - target))
+
+
+class Reaction(Integral):
+    r"""The drive's reaction at `stroke`, against a target: the paper's :math:`w\,|\Gamma_D|\,(q - q_*)^2`.
+
+    `target` is the traction :math:`q_*`, a force divided by the size of the driven boundary.
+    Without a target the term is `weight` × the force.
+    """
+
+    def __init__(
+        self, stroke: float, target: Parameter | None = None, weight: Parameter = 1.0, *, load: float | None = None
+    ) -> None:
+        super().__init__(State.reaction, stroke, load=load, target=target, weight=weight)
+
+    def coefficients(self, model: Model) -> tuple[float, float | None]:
+        weight, target = super().coefficients(model)
+        return (weight, None) if target is None else (weight / model.drive_area, target * model.drive_area)
+
+
+class TargetCurve(Objective):
+    r"""The misfit of a whole force–stroke curve, `weight` × :math:`\sum_j (F_j - F_j^*)^2 / \sum_j F_j^{*2}`.
+
+    Each stroke is a control point, and costs a solve. :func:`read_curve` reads the two arrays from a file, and
+    :func:`thin_curve` picks a few points of a long one. On a model with forces, give `load` if the drive is to have a
+    force at zero stroke.
+    """
+
+    def __init__(
+        self, strokes: Sequence[float], forces: Sequence[float], *, weight: Parameter = 1.0, load: float | None = None
+    ) -> None:
+        checked = checked_target(strokes, forces, loaded=load is not None, strict=False)
+        points = list(zip(*(values.tolist() for values in checked), strict=True))
+        check_control_points(len(points))
+        norm = sum(f**2 for _, f in points)
+        terms = [Integral(State.reaction, s, load=load, target=f, weight=weight) for s, f in points]
+        super().__init__((Objective(terms) * (1 / norm)).terms)
+
+
+class Work(Objective):
+    """`weight` × the work that the drive does from rest to `stroke`, by Gauss's rule on `points` control points."""
+
+    def __init__(self, stroke: float, *, weight: Parameter = 1.0, points: int = 3, load: float | None = None) -> None:
+        half = number("stroke", stroke) / 2
+        rule = zip(*np.polynomial.legendre.leggauss(count("points", points)), strict=True)
+        super().__init__(
+            [term for x, w in rule for term in (Reaction(half * (1 + x), weight=weight, load=load) * (half * w)).terms]
+        )
+
+
+class Compliance(Integral):
+    """`weight` × the end compliance: the model's forces, at the factor `load`, times the displacement."""
+
+    def __init__(self, load: float = 1.0, *, weight: Parameter = 1.0, stroke: float = 0.0) -> None:
+        super().__init__(
+            lambda state: state.model.applied_work(
+                state.displacement, state.load_factor * state.displacement, state.field
+            ),
+            stroke,
+            load=load,
+            weight=weight,
+        )
+
+
+class Displacement(Integral):
+    """The mean displacement d of an output port, the boundary `port`, along `direction`.
+
+    The term is `weight` × d, or `weight` × (d − `target`)². `direction` is an axis such as ``"-y"``, or a vector.
+    """
+
+    def __init__(
+        self,
+        port: Boundary,
+        direction: Vector,
+        stroke: float = 0.0,
+        *,
+        load: float | None = None,
+        target: Parameter | None = None,
+        weight: Parameter = 1.0,
+    ) -> None:
+        def form(state: State) -> ufl.Form:
+            model = state.model
+            d = vector("direction", direction, model.domain.dim)
+            return model.integral(dot(state.displacement, d) / sqrt(dot(d, d)) / fd.Constant(model.area(port)), port)
+
+        super().__init__(form, stroke, load=load, target=target, weight=weight)
+
+
+class InterfaceWidth(Integral):
+    r"""The penalty on interfaces narrower than `width`, :math:`k_i \int \langle \rho'(0) |\nabla\chi| l_i / 2 - 1
+    \rangle^n`, with :math:`k_i` = `weight` and :math:`n` = `exponent`. It is what keeps :math:`\chi` bounded.
+
+    The integral is an area, or in 3D a volume. So beside a term with no dimension, such as :class:`TargetCurve`,
+    a weight of 1e-3 in millimetres is one of 1e3 in metres, and of 1e6 in 3D. With `relative`, the integral is
+    divided by the domain's, and the weight holds in any units: about 1 suits a :class:`TargetCurve`.
+    """
+
+    def __init__(self, width: Parameter, weight: Parameter = 0.1, exponent: int = 6, *, relative: bool = False) -> None:
+        self.width, self.exponent = parameter("width", width, above=0), count("exponent", exponent, 2)
+        self.relative = relative
+        parameter("weight", weight, above=0)
+        super().__init__(lambda state: self.form_within(state, 1), weight=weight)
+
+    def form_within(self, state: State, free_cells: Expr) -> ufl.Form:
+        scaled = grad(state.field) * self.width / INTERFACE
+        slope = sqrt(inner(scaled, scaled) + 1e-14)  # differentiable where χ is flat
+        return free_cells * positive_part(slope - 1) ** self.exponent * state.model.design_dx
+
+    def coefficients(self, model: Model) -> tuple[float, float | None]:
+        weight, target = super().coefficients(model)
+        return weight / model.volume if self.relative else weight, target

@@ -1,0 +1,1 @@
+"""Optimizers on pyadjoint's gradients."""

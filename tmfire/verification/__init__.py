@@ -1,1 +1,0 @@
-"""From a design to a part: its outline, a body-fitted mesh, and contact with no third medium."""
