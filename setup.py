@@ -12,7 +12,7 @@ setup(
     long_description_content_type="text/markdown",
     license="GPL-3.0-or-later",
     packages=find_packages(include=["tmfire", "tmfire.*"]),
-    package_data={"tmfire": ["py.typed"]},
+    package_data={"tmfire": ["py.typed", "synthesis/report.html"]},
     python_requires=">=3.11",
     install_requires=(here / "requirements.txt").read_text().split(),
     extras_require={"test": (here / "requirements-test.txt").read_text().split()},

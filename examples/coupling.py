@@ -24,13 +24,14 @@ class Variant(NamedTuple):
     first_weight: float
     level_weight: float
     updates: int
+    holding_force: float = 0.08  # what --fit asks of the part at the second stroke, N/mm
 
 
 HOOK = [(0, 8), (30, 12), (35, 10), (33, 0)]
 VARIANTS = {
     "paper": Variant((0.1 * L, 0.15 * L), 0.1, 0.35, HOOK, 3e5, 0.01, 100),
-    "light": Variant((0.1 * L, 0.15 * L), 0.05, 0.2, HOOK, 5e5, 0.04, 60),
-    "reversed": Variant((-0.1 * L, -0.2 * L), -0.1, 0.35, [(0, 4), (24, 26)], 1e4, 0, 150),
+    "light": Variant((0.1 * L, 0.15 * L), 0.05, 0.2, HOOK, 5e5, 0.04, 150, 0.03),
+    "reversed": Variant((-0.1 * L, -0.2 * L), -0.1, 0.35, [(0, 4), (24, 26)], 1e4, 0, 150, -0.7),
 }
 
 
@@ -116,6 +117,8 @@ def main():
                 result, method, narrowing=narrowing, updates=args.fine_updates, output=output, **settings
             )
         evaluate(result, variant, output, args.verify)
+    if args.fit:
+        fit(result, variant, folder)
 
 
 def evaluate(result, variant, folder, verify):
@@ -141,17 +144,28 @@ def evaluate(result, variant, folder, verify):
         fd.PETSc.Sys.Print(report)
 
 
+def fit(result, variant, folder):
+    """Move the part's outline until, in true contact, it is free up to the first stroke and holds at the second."""
+    model, (first, second) = result.problem.model, variant.strokes
+    part = tm.fit_shape(model, result.design, [first / 2, first, second], [0, 0, variant.holding_force])
+    for kind in "svg", "dxf", "stl":
+        tm.export(folder / f"part.{kind}", model, part, thickness=5)
+    tm.plot.fit(part, model=model, path=folder / "fitted.png")
+    fd.PETSc.Sys.Print(part)
+
+
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--variant", choices=VARIANTS, default="paper")
     parser.add_argument("--method", choices=["monolithic", "mma"], default="monolithic")
     parser.add_argument("--cells", type=int, default=60, metavar="NX", help="along x; half as many along y")
-    parser.add_argument("--updates", type=int, metavar="N", help="at most; default: 100, 60 and 150 for the variants")
+    parser.add_argument("--updates", type=int, metavar="N", help="at most; default: 100, 150 and 150 for the variants")
     parser.add_argument("--stripe", type=float, nargs="+", metavar="X Y", help="the points of another start")
     parser.add_argument("--stripe-width", type=float, default=4.4, metavar="W")
     parser.add_argument("--levels", type=int, default=1, metavar="N", help="meshes, each twice as fine as the last")
     parser.add_argument("--fine-updates", type=int, default=20, metavar="N", help="at most, on each finer mesh")
     parser.add_argument("--verify", action="store_true", help="export the part and solve it with true contact")
+    parser.add_argument("--fit", action="store_true", help="fit the part's shape to its target, and export that part")
     parser.add_argument("--output", metavar="DIR", help="default: out/coupling-VARIANT")
     parser.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR")
     parser.add_argument("--overwrite", action="store_true", help="replace the results in DIR")

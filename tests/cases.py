@@ -61,6 +61,10 @@ def sweep(*args, **kwargs):
     return tm.sweep(*args, progress=False, **kwargs)
 
 
+def verify(*args, **kwargs):
+    return tm.verify(*args, progress=False, **kwargs)
+
+
 def optimize(*args, **kwargs):
     return tm.optimize(*args, progress=False, **kwargs)
 

@@ -7,6 +7,8 @@ from .curves.reading import read_curve
 from .curves.thinning import thin_curve
 from .drivers.analysis import sweep, verify
 from .drivers.fitting import fit_shape
+from .drivers.synthesis import synthesize
+from .problem.sharpness import Sharpness
 from .drivers.optimization import optimize, refine
 from .errors import InputError
 from .geometry.domain import Domain
@@ -68,6 +70,7 @@ __all__ = [
     "Result",
     "Schedule",
     "Shape",
+    "Sharpness",
     "Sigmoid",
     "SolveError",
     "Solver",
@@ -101,6 +104,7 @@ __all__ = [
     "save_part",
     "solve",
     "sweep",
+    "synthesize",
     "taylor_test",
     "thin_curve",
     "transfer",

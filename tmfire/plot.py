@@ -3,48 +3,104 @@
 With `path` it also saves the figure. Under MPI every rank must call; rank 0 writes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import firedrake as fd
 import matplotlib.pyplot as plt
 import numpy as np
+import shapely
+import shapely.plotting
 from matplotlib.animation import FuncAnimation, PillowWriter
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
 from mpi4py import MPI
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from pyadjoint import no_annotations
 
 from .analysis.state import Curve, State
-from .errors import choice
+from .errors import InputError, choice
 from .geometry.contour import solid_surface
 from .geometry.lattice import Lattice
 from .mechanics.model import Model
 from .output.files import PathLike, write_atomically
+from .part.part import Part
 from .part.verification import Verification
 from .problem.records import Result
 
-__all__ = ["animation", "deformed", "design", "history", "load_curve", "verification"]
+__all__ = ["animation", "deformed", "design", "fit", "history", "load_curve", "strain", "verification"]
 
 
 @no_annotations
-def design(model: Model, design: fd.Function, *, axes: Axes | None = None, path: PathLike | None = None) -> Any:
-    """The density of a design, from white to black. In 3D, the surface on which it is 0.5."""
+def design(
+    model: Model, design: fd.Function | Part, *, axes: Axes | None = None, path: PathLike | None = None
+) -> Artist:
+    """The density of a design, from white to black, or a :class:`Part`. In 3D, the surface on which it is 0.5."""
     ax = axes or _new_axes(model)
-    lattice = Lattice.of(model.domain, _divisions(model))
-    drawn = _body(ax, lattice, lattice.points, lattice.sample(model.density(design)), grid=False)
+    if isinstance(design, Part):
+        drawn = ax.add_patch(shapely.plotting.patch_from_polygon(design.outline, facecolor="black", linewidth=0))
+        _frame(ax, np.vstack([model.domain.lower, model.domain.upper, shapely.get_coordinates(design.outline)])[None])
+    else:
+        lattice = Lattice.of(model.domain, _divisions(model))
+        drawn = _body(ax, lattice, lattice.points, lattice.sample(model.density(design)), grid=False)
+    _label_lengths(ax, model)
     _save(model.domain.comm, ax.figure, path, own=axes is None)
     return drawn
 
 
-def deformed(state: State, *, axes: Axes | None = None, path: PathLike | None = None) -> Any:
+@no_annotations
+def strain(state: State, *, axes: Axes | None = None, path: PathLike | None = None) -> Artist:
+    """The equivalent strain in the deformed solid of a 2D state, as its mean over each cell."""
+    model = state.model
+    if model.domain.dim != 2:
+        raise InputError("plot.strain draws 2D states. For 3D, use write_vtk and ParaView.")
+    ax, lattice, test = axes or _new_axes(model), Lattice.of(model.domain, 2), fd.TestFunction(model.domain.cells)
+    means = fd.Function(model.domain.cells)
+    totals, volumes = (fd.assemble(x * test * model.dx).dat.data_ro for x in (state.strain, 1))
+    means.dat.data_wo[:] = totals / volumes
+    x, solid = lattice.points + lattice.sample(state.displacement), lattice.sample(state.density).mean(axis=1) > 0.5
+    values = lattice.sample(means)[solid, 0]
+    drawn = PolyCollection(
+        list(x[solid][:, lattice.outline]), array=values, cmap="viridis", edgecolors="face", linewidths=0.3
+    )
+    drawn.set_clim(0, values.max(initial=1e-12))
+    ax.add_collection(drawn)
+    _frame(ax, x)
+    _label_lengths(ax, model)
+    ax.figure.colorbar(drawn, ax=ax, label="strain", shrink=0.7)
+    ax.set_title(_caption(state))
+    _save(model.domain.comm, ax.figure, path, own=axes is None)
+    return drawn
+
+
+def fit(part: Part, *, model: Model | None = None, axes: Axes | None = None, path: PathLike | None = None) -> Artist:
+    """A fitted part's curve in true contact, over its target and the tolerance about it. `model` gives the units."""
+    if part.fit is None:
+        raise InputError("This part has not been fitted to a target. To see its curve, use verify.")
+    ax, (strokes, forces) = axes or plt.subplots(figsize=(6, 4), layout="constrained")[1], part.fit.target
+    x, y = np.insert(part.fit.target, np.searchsorted(strokes, 0), 0, axis=1)
+    band = part.fit.tolerance * np.abs(forces).max()
+    ax.fill_between(
+        x, y - band, y + band, color="0.85", linewidth=0, label=f"± {100 * part.fit.tolerance:g} % of the peak"
+    )
+    ax.plot(strokes, forces, "ko", markersize=6 if len(strokes) < 20 else 3, label="target")
+    (line,) = ax.plot(*part.fit.curve, label="part in true contact")
+    _label_curve(ax, model)
+    ax.legend()
+    _save(fd.COMM_WORLD if model is None else model.domain.comm, ax.figure, path, own=axes is None)
+    return line
+
+
+def deformed(state: State, *, axes: Axes | None = None, path: PathLike | None = None) -> Artist:
     """The density in the deformed configuration, and in 2D the void's cells."""
     ax = axes or _new_axes(state.model)
     lattice = Lattice.of(state.model.domain, _divisions(state.model))
     drawn = _body(ax, lattice, lattice.points + lattice.sample(state.displacement), lattice.sample(state.density), True)
     ax.set_title(_caption(state))
+    _label_lengths(ax, state.model)
     _save(state.model.domain.comm, ax.figure, path, own=axes is None)
     return drawn
 
@@ -57,7 +113,7 @@ def animation(curve: Curve, path: PathLike) -> None:
     frames = [(lattice.points + lattice.sample(state.displacement), _caption(state)) for state in curve]
     extent = np.concatenate([x for x, _ in frames])
 
-    def draw(frame: tuple[np.ndarray, str]) -> Any:
+    def draw(frame: tuple[np.ndarray, str]) -> list[Artist]:
         ax.clear()
         ax.set_title(frame[1])
         drawn = _body(ax, lattice, frame[0], density, grid=True)
@@ -76,35 +132,36 @@ def animation(curve: Curve, path: PathLike) -> None:
 
 def load_curve(
     curve: Curve, *, label: str | None = None, axes: Axes | None = None, path: PathLike | None = None
-) -> Any:
+) -> Line2D:
     """Force against stroke. For a model with no drive: the load factor against the work-conjugate displacement."""
     ax = axes or plt.subplots(figsize=(6, 4), layout="constrained")[1]
     model = curve[0].model
     x, y = curve.response
-    names = ("stroke", "force") if model.drives else ("forces × displacement", "load factor")
     (line,) = ax.plot([0, *x], [0, *y], ".-", label=label)
-    ax.set(xlabel=names[0], ylabel=names[1])
-    ax.grid(alpha=0.3)
+    _label_curve(ax, model)
     if label:
         ax.legend()
     _save(model.domain.comm, ax.figure, path, own=axes is None)
     return line
 
 
-def verification(report: Verification, *, axes: Axes | None = None, path: PathLike | None = None) -> Any:
-    """The body-fitted part's curve over the design's, with the onset of contact marked."""
-    ax = axes or plt.subplots(figsize=(6, 4), layout="constrained")[1]
-    lines = [
-        load_curve(report.graded, label="design in the third medium", axes=ax),
-        load_curve(report.fitted, label="body-fitted part", axes=ax),
-    ]
-    for line, onset in zip(lines, report.onset, strict=True):
-        ax.axvline(onset, color=line.get_color(), linestyle=":")
-    _save(report.graded[0].model.domain.comm, ax.figure, path, own=axes is None)
+def verification(report: Verification, *, axes: Axes | None = None, path: PathLike | None = None) -> list[Line2D]:
+    """The part's curve over the design's, with the onset of contact marked, and the band of the printing tolerance."""
+    ax, lines = axes or plt.subplots(figsize=(6, 4), layout="constrained")[1], []
+    names = "design in the third medium", "body-fitted part"
+    for curve, name, onset in zip((report.graded, report.fitted), names, report.onset, strict=True):
+        if curve:
+            lines.append(load_curve(curve, label=name, axes=ax))
+            ax.axvline(onset, color=lines[-1].get_color(), linestyle=":")
+    if report.band and all(report.band):
+        (x0, y0), (x1, y1) = (np.insert(curve.response, 0, 0, axis=1) for curve in report.band)
+        ax.fill([*x0, *x1[::-1]], [*y0, *y1[::-1]], color=lines[-1].get_color(), alpha=0.2, label="shrunk to grown")
+        ax.legend()
+    _save(report.fitted[0].model.domain.comm, ax.figure, path, own=axes is None)
     return lines
 
 
-def history(result: Result, *, axes: Any = None, path: PathLike | None = None) -> Any:
+def history(result: Result, *, axes: Sequence[Axes] | None = None, path: PathLike | None = None) -> list[Line2D]:
     """The objective, the volume fraction and the step size against the update, on three `axes`."""
     rows = plt.subplots(3, figsize=(6, 6), sharex=True, layout="constrained")[1] if axes is None else axes
     table: Mapping[str, np.ndarray] = result.history
@@ -127,11 +184,29 @@ def _divisions(model: Model) -> int:
     return 4 if model.domain.dim == 2 else 2
 
 
-def _new_axes(model: Model) -> Any:
+def _new_axes(model: Model) -> Axes:
     if model.domain.dim == 3:
         return plt.figure(figsize=(7, 5), layout="constrained").add_subplot(projection="3d")
     width, height = model.domain.upper - model.domain.lower
     return plt.subplots(figsize=(7, np.clip(7 * height / width, 2, 7) + 0.5), layout="constrained")[1]
+
+
+def _named(quantity: str, unit: str) -> str:
+    return f"{quantity} [{unit}]".replace("$", r"\$") if unit else quantity
+
+
+def _label_curve(ax: Axes, model: Model | None) -> None:
+    if model is not None and not model.drives:
+        ax.set(xlabel="forces × displacement", ylabel="load factor")
+    else:
+        length, force = ("", "") if model is None else model.unit_names
+        ax.set(xlabel=_named("stroke", length), ylabel=_named("force", force))
+    ax.grid(alpha=0.3)
+
+
+def _label_lengths(ax: Axes, model: Model) -> None:
+    if model.units and model.domain.dim == 2:
+        ax.set(xlabel=_named("x", model.units[0]), ylabel=_named("y", model.units[0]))
 
 
 def _caption(state: State) -> str:
@@ -139,7 +214,7 @@ def _caption(state: State) -> str:
     return ", ".join(parts + [f"load {float(state.load):.4g}"] * bool(state.model.forces))
 
 
-def _body(ax: Any, lattice: Lattice, x: np.ndarray, density: np.ndarray, grid: bool) -> Any:
+def _body(ax: Axes, lattice: Lattice, x: np.ndarray, density: np.ndarray, grid: bool) -> Artist:
     if x.shape[2] == 3:
         vertices, faces = solid_surface(lattice, density, x)
         # matplotlib draws its third axis upward, and y is up in the 2D pictures.
@@ -165,7 +240,7 @@ def _upright(x: np.ndarray) -> np.ndarray:
     return x[..., [0, 2, 1]] * [1, -1, 1]
 
 
-def _frame(ax: Any, x: np.ndarray) -> None:
+def _frame(ax: Axes, x: np.ndarray) -> None:
     if x.shape[2] == 3:
         x = _upright(x)
         ax.set(xlabel="x", ylabel="−z", zlabel="y")
@@ -177,7 +252,7 @@ def _frame(ax: Any, x: np.ndarray) -> None:
     ax.set_aspect("equal")
 
 
-def _save(comm: MPI.Comm, figure: Any, path: PathLike | None, own: bool) -> None:
+def _save(comm: MPI.Comm, figure: FigureBase, path: PathLike | None, own: bool) -> None:
     if path is not None:
         choice(f"The ending of {path}", Path(path).suffix.lower()[1:], figure.canvas.get_supported_filetypes())
         write_atomically(comm, path, lambda target: figure.savefig(target, dpi=130))

@@ -170,7 +170,10 @@ class SymmetricSolver(LinearSolver):
 
     def _defaults(self, matrix: PETSc.Mat) -> dict[str, object]:
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        return {**super()._defaults(matrix), "pc_type": "cholesky", "mat_mumps_icntl_13": 1}
+        defaults = {**super()._defaults(matrix), "pc_type": "cholesky"}
+        if "pc_factor_mat_ordering_type" in defaults:  # minimum degree suits slender members, and is quick to find
+            return defaults | {"pc_factor_mat_ordering_type": "amd"}
+        return defaults | {"mat_mumps_icntl_13": 1}  # or MUMPS does not count all negative pivots
 
     def factor_if_definite(self, matrix: PETSc.Mat, shift: float) -> bool:
         """Factor `matrix` + `shift` I, and say whether it is definite. The user's own solver is trusted to cope."""

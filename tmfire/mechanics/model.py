@@ -58,6 +58,9 @@ class Model(Body):
     plane
         What a 2D mesh stands for. ``"strain"``: a long extrusion. ``"stress"``: a sheet. Forces are then per unit
         of thickness. ``"axisymmetric"``: a body of revolution about the y axis, whose forces are the whole body's.
+    units
+        The names of your units of length and force, such as ``("mm", "N")``, for the axes of plots and for CAD files.
+        Nothing is converted.
     medium
         A :class:`ThirdMedium`.
     interpolation
@@ -89,6 +92,7 @@ class Model(Body):
         loads: Load | VirtualWork | Sequence[Load | VirtualWork] = (),
         *,
         plane: str | Kinematics = "strain",
+        units: tuple[str, str] | None = None,
         medium: ThirdMedium | None = None,
         interpolation: Interpolation | None = None,
         element: str | None = None,
@@ -96,6 +100,9 @@ class Model(Body):
     ) -> None:
         domain = as_domain(domain)
         self.material, self.plane, self.allow_overlap = material, plane, allow_overlap
+        if units is not None and (isinstance(units, str) or [type(unit) for unit in units] != [str, str]):
+            raise InputError(f'units takes the names of a length and a force, such as ("mm", "N"); not {units!r}.')
+        self.units = units
         self.supports, self.drives = _listed("supports", supports, Fixed), _listed("drive", drive, Drive)
         self.loads = _as_list(loads)
         (self.medium,) = _listed("medium", medium or ThirdMedium(), ThirdMedium)
@@ -133,6 +140,14 @@ class Model(Body):
         """The size of the driven boundaries."""
         return sum(self.area(drive.boundary) for drive in self.drives)
 
+    @property
+    def unit_names(self) -> tuple[str, str]:
+        """Of a stroke and of a reaction, which in a plane is a force for each thickness. Empty if none were given."""
+        if self.units is None:
+            return "", ""
+        length, force = self.units
+        return length, f"{force}/{length}" if self.domain.dim == 2 and self.kinematics.axis is None else force
+
     def on(self, domain: Domain, **changes: object) -> "Model":
         """This model on another mesh of the same geometry and markers, with any of its arguments changed."""
         check_movable("The material", self.material(fd.Constant(np.eye(3))))
@@ -141,6 +156,7 @@ class Model(Body):
             "drive": self.drives,
             "loads": self.loads,
             "plane": self.plane,
+            "units": self.units,
             "medium": self.medium,
             "interpolation": self.interpolation,
             "element": self.element,

@@ -217,7 +217,7 @@ class CoupledSystem:
             self.hessian, self.convex_part = x.mu * self._volume[2](), 0 * self.damping
             for k, part in self.terms.assemble("M").items():
                 self.hessian.axpy(x.sigma[-1][k], part)
-                if self.terms.terms[k].width is not None:
+                if self.terms.terms[k].convex:
                     self.convex_part.axpy(x.sigma[-1][k], part)
 
     def volume_of(self, chi: Vec) -> tuple[float, Vec]:

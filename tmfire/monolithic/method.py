@@ -40,7 +40,9 @@ class Monolithic:
         if problem.constraints:
             raise InputError("Monolithic takes the volume constraint only. For others, use method=MMA().")
         if not problem.widths:
-            raise InputError("Monolithic needs an InterfaceWidth in the objective, or χ grows without bound.")
+            raise InputError(
+                "Monolithic needs an InterfaceWidth or a Sharpness in the objective, or χ grows without bound."
+            )
 
     def updates(
         self,

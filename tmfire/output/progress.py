@@ -17,3 +17,10 @@ def progress_bar(comm: MPI.Comm, shown: bool, name: str, total: int, done: int =
         mininterval=0.1 if sys.stderr.isatty() else 10,
         bar_format="{desc} {n_fmt}/{total_fmt} |{bar:12}| {elapsed}<{remaining}{postfix}",
     )
+
+
+def status_line(comm: MPI.Comm, shown: bool, name: str) -> tqdm:
+    """For work whose length is not known: it counts trials."""
+    line = progress_bar(comm, shown, name, 0)
+    line.bar_format = "{desc} {elapsed}, {n_fmt} trials{postfix}"
+    return line

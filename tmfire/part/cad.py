@@ -17,13 +17,14 @@ from .part import Part
 if TYPE_CHECKING:
     import trimesh
 
-_DXF_UNITS = {"in": 1, "mm": 4, "cm": 5, "m": 6}
+#: The units of length, with their codes in DXF.
+UNITS = {"in": 1, "mm": 4, "cm": 5, "m": 6}
 #: A body of revolution has so many facets round its axis.
 SECTIONS = 96
 
 
 def export(
-    path: PathLike, model: Model, design: fd.Function | Part, *, thickness: float = 1.0, units: str = "mm"
+    path: PathLike, model: Model, design: fd.Function | Part, *, thickness: float = 1.0, units: str | None = None
 ) -> None:
     """Write a :class:`Part`, or a design's solid beyond a density of 0.5, in the model's coordinates.
 
@@ -36,10 +37,12 @@ def export(
         How far a 2D part is extruded.
     units
         The model's unit of length, which all but STL record: ``"mm"``, ``"cm"``, ``"m"`` or ``"in"``.
+        By default it is the model's, or else millimetres.
     """
     kind = Path(path).suffix.lower().replace(".stp", ".step")
     choice(f"The ending of {path}", kind, (".svg", ".dxf", ".stl", ".step"))
-    choice("units", units, _DXF_UNITS)
+    units = units or (model.units[0] if model.units else "mm")
+    choice("units", units, UNITS)
     number("thickness", thickness, above=0)
     if model.domain.dim == 3 and not isinstance(design, Part):
         if kind != ".stl":
@@ -72,7 +75,7 @@ def _svg(path: Path, bodies: shapely.Geometry, units: str) -> None:
 def _dxf(path: Path, bodies: shapely.Geometry, units: str) -> None:
     import ezdxf  # slow to import
 
-    drawing = ezdxf.new(units=_DXF_UNITS[units])
+    drawing = ezdxf.new(units=UNITS[units])
     for ring in shapely.get_rings(shapely.get_parts(bodies)):
         drawing.modelspace().add_lwpolyline(ring.coords[:-1], close=True)
     drawing.saveas(path)

@@ -25,12 +25,15 @@ from .mount import MountedPart
 from .surface import Surface
 from .tangent import Tangent
 
-#: The barrier is as stiff as this many cells of the solid.
-STIFFNESS = 30.0
+#: The barrier is about as stiff as a layer of the solid that is so many times its reach thick. Surfaces then come
+#: to rest well within that reach, but not so near that sliding takes short steps.
+CUSHION = 12.0
 #: Below a slip of this share of the barrier's reach in a load step, friction sticks.
 STICKING = 0.2
 #: The longest step of the stroke, as a share of the part's size, without friction and with it.
 STRIDE, ROUGH_STRIDE = 0.05, 0.01
+#: One step closes at most this share of any gap.
+APPROACH = 0.9
 #: At a solution the forces out of balance are below this share of those that act.
 BALANCE = 1e-3
 #: Friction uses the normal forces of the last solution. It has settled when they move the part less than this.
@@ -79,8 +82,8 @@ class ContactNewton(Newton):
         self.residual, self.tangent = Assembler(R), Tangent(fd.derivative(R, self.u), model.constraints, options)
         self.linear = self.tangent.linear
         # The barrier's second derivative, for each area, is of the order of its reach squared.
-        cell = model.shear / model.domain.cell_size * model.volume / model.domain.volume
-        self._barrier = ipctk.BarrierPotential(part.barrier, STIFFNESS * cell / part.barrier**2)
+        stiffness = model.shear / (CUSHION * part.barrier) * model.volume / model.domain.volume
+        self._barrier = ipctk.BarrierPotential(part.barrier, stiffness / part.barrier**2)
         self._rubbing = ipctk.FrictionPotential(STICKING * part.barrier)
         self._friction: Friction | None = None
         self._settled: Friction | None = None  # that of the last solution
@@ -121,9 +124,10 @@ class ContactNewton(Newton):
         plain = super().state(design, field, level, u, iterations)
         return PartState(**vars(plain), pressure=self._pressure(self.places(u, level.stroke)))
 
-    def touches_obstacle(self, state: Iterate) -> bool:
-        gradient = self.forces(self.places(state.u, state.level.stroke)).gradient
-        return bool(gradient[len(self.surface.dofs) :].any())
+    def pushed_points(self, state: Iterate) -> np.ndarray:
+        """The surface's points on which contact acts."""
+        x = self.places(state.u, state.level.stroke)
+        return np.flatnonzero(self.forces(x).gradient.reshape(x.shape).any(axis=1))
 
     def forces(self, x: np.ndarray) -> Forces:
         mesh, pairs = self.surface.mesh, self._pairs(x)
@@ -216,7 +220,9 @@ class ContactNewton(Newton):
         """The share of a move that is free of collisions."""
         if np.abs(dx).max() > 10 * self.model.domain.size:
             raise Breakdown("Newton's method diverges")
-        return ipctk.compute_collision_free_stepsize(self.surface.mesh, x, x + dx, narrow_phase_ccd=ipctk.AdditiveCCD())
+        return ipctk.compute_collision_free_stepsize(
+            self.surface.mesh, x, x + dx, narrow_phase_ccd=ipctk.AdditiveCCD(conservative_rescaling=APPROACH)
+        )
 
     def _lag_friction(self, x: np.ndarray, origin: np.ndarray) -> None:
         self._friction = None

@@ -15,7 +15,8 @@ from ..mechanics.loads import PointForce
 from ..options import SolverOptions
 from ..problem.limits import Limit
 from .clearance import Bounds, Outline, Room, room
-from .mount import Mount
+from .mount import Mount, MountedPart
+from .outline import Smoothing
 from .part import Fit, Part, polygons
 from .sensitivity import MovingPart, Response
 from .shape_step import Metric, ShapeStep
@@ -34,7 +35,13 @@ DEGRADED, EDGES = 0.45, 1.9
 #: The weights of walls and gaps that are too thin, and of strain or stress beyond a limit, beside the errors in force.
 THINNESS, EXCESS = 0.3, 0.7
 #: The last rounds are on cells of this share of the size.
-FINE = 0.5
+FINE = 0.6
+#: A new mesh smooths over this share of a coarse cell, and its edges turn by about this angle; fine ones by less.
+RIPPLE, TURN = 0.3, np.radians(26)
+#: The reach of the barrier on the coarse mesh and on the fine one, as shares of the domain.
+WIDE_BARRIER, FINE_BARRIER = 1e-3, 2e-4
+#: A step is refused if loading takes this many Newton iterations more than twice as many as before: it has set off snaps.
+PATIENCE = 150
 #: The fit aims at this share of the tolerance, which leaves some for another mesh.
 AIM = 0.7
 
@@ -62,6 +69,16 @@ class _Shape:
     response: Response
 
 
+def mounted_for(brief: Brief, outline: shapely.MultiPolygon, size: float, fine: bool = False) -> MountedPart:
+    """A smoothed outline on this rank. Unless it is `fine`, a wide barrier makes sliding cheap."""
+    if fine:
+        return brief.mount.outline(
+            outline, size, MPI.COMM_SELF, Smoothing(RIPPLE * size / FINE, TURN * FINE), FINE_BARRIER
+        )
+    barrier = min(WIDE_BARRIER, 0.1 * min(brief.bounds.gap, size) / brief.mount.model.domain.size)
+    return brief.mount.outline(outline, size, MPI.COMM_SELF, Smoothing(RIPPLE * size, TURN), barrier)
+
+
 def rank(part: Part) -> tuple[bool, float]:
     """Lower is better: a part that keeps its limits, and then one that misses less."""
     assert part.fit is not None
@@ -79,10 +96,13 @@ class ShapeFit:
         Whether more rounds would gain little.
     """
 
-    def __init__(self, brief: Brief, outline: shapely.MultiPolygon, size: float, smooth: bool = True) -> None:
-        self.brief, self.size, self.smooth = brief, size, smooth
+    def __init__(
+        self, brief: Brief, outline: shapely.MultiPolygon, size: float, fine: bool = False, patience: float = math.inf
+    ) -> None:
+        self.patience = patience
+        self.brief, self.size, self.fine = brief, FINE * size if fine else size, fine
         self.reach = REACH * brief.mount.model.domain.size
-        self.trust, self.stalled, self.nearest = 1.0, False, smooth
+        self.trust, self.stalled, self.nearest = 1.0, False, not fine
         self._merits: list[float] = []
         self._mesh(outline)
         self.best = self._part(self.now)
@@ -147,7 +167,7 @@ class ShapeFit:
 
     def _mesh(self, outline: shapely.MultiPolygon) -> None:
         brief = self.brief
-        mounted = brief.mount.outline(outline, self.size, MPI.COMM_SELF, self.smooth)
+        mounted = mounted_for(brief, outline, self.size, self.fine)
         self.part = MovingPart(mounted, brief.options, brief.friction, brief.limits, brief.aloof)
         self._metric, self._free = Metric(self.part, self.size), self._free_coordinates()
         self._quality = _quality(mounted.mesh.vertices, mounted.mesh.cells)
@@ -157,7 +177,7 @@ class ShapeFit:
         )
         taken = bare.buffer(brief.bounds.gap, quad_segs=2) | brief.bounds.required
         self._fence = polygons(brief.bounds.allowed - taken)
-        self.now = self._load(Outline(mounted.mesh, mounted.mesh.vertices))
+        self.now = self._load(Outline(mounted.mesh, mounted.mesh.vertices), self.patience)
 
     def _remesh(self) -> None:
         kept = dict(vars(self))
@@ -196,14 +216,14 @@ class ShapeFit:
             return None
         self.part.move(vertices)
         try:
-            return self._load(Outline(mesh, vertices))
+            return self._load(Outline(mesh, vertices), PATIENCE + 2 * self.now.response.iterations)
         except SolveError:
             return None
 
-    def _load(self, outline: Outline) -> _Shape:
+    def _load(self, outline: Outline, patience: float) -> _Shape:
         brief = self.brief
         limits = room(outline, brief.bounds, self._fence, self._free, self.reach / 2)
-        return _Shape(outline, limits, self.part.response(brief.target, beyond=self.nearest))
+        return _Shape(outline, limits, self.part.response(brief.target, beyond=self.nearest, patience=patience))
 
     def _degraded(self) -> bool:
         outline = self.now.outline
@@ -226,9 +246,9 @@ class ShapeFit:
 
 
 def finish(brief: Brief, part: Part, size: float, rounds: int, deadline: float = math.inf) -> Iterator[Part]:
-    """A part that was fitted on cells of `size`, on finer ones of its very outline; and the best after each round."""
+    """A part that was fitted on cells of `size`, on finer ones; and the best after each round."""
     try:
-        fine = ShapeFit(brief, part.outline, FINE * size, smooth=False)
+        fine = ShapeFit(brief, part.outline, size, fine=True, patience=20 * PATIENCE)
     except (InputError, SolveError) as error:
         assert part.fit is not None
         fault = f"It could not be confirmed on a finer mesh: {error}"

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from ..geometry.gmsh_process import triangulate
-from .outline import along_edges, lies_on, ring_nodes
+from .outline import Smoothing, along_edges, lies_on, ring_nodes
 
 
 class PartMesh(NamedTuple):
@@ -29,7 +29,7 @@ def mesh_outline(
     pins: np.ndarray,
     size: float,
     tolerance: float,
-    smooth: bool = False,
+    smooth: Smoothing | None = None,
 ) -> PartMesh:
     """Triangles whose edges follow each marker's line, also through the solid, and with a vertex at each of `pins`."""
     points: list[np.ndarray] = []

@@ -24,6 +24,7 @@ from .contour import facets
 from .cutting import mesh_solid
 from .meshing import PartMesh, mesh_outline
 from .obstacles import Obstacle, obstacles_of
+from .outline import Smoothing
 from .part import polygons
 
 #: What is nearer to a boundary than this share of the domain lies on it. Drawings round their numbers.
@@ -57,7 +58,7 @@ class Mount:
     @no_annotations
     def __init__(self, model: Model) -> None:
         self.model, domain = model, model.domain
-        self.tolerance, self.barrier = TOUCHING * domain.size, BARRIER * domain.size
+        self.tolerance = TOUCHING * domain.size
         items = [item for item in (*model.supports, *model.drives, *model.loads) if hasattr(item, "boundary")]
         #: The facet markers of each boundary that has a part in the problem. A point has none.
         self.markers = {x.boundary: () if domain.is_point(x.boundary) else domain.boundary(x.boundary) for x in items}
@@ -69,7 +70,7 @@ class Mount:
         self.facets = {marker: facets(domain, marker) for marker in sorted(named | self.used)}
         self.points = {str(name): domain.points[str(name)] for name in self.markers if str(name) in domain.points}
         self._areas = {x.boundary: model.area(x.boundary) for x in model.loads if isinstance(x, Traction)}
-        self.obstacles = obstacles_of(model, {marker: self.facets[marker] for marker in self.used}, 2 * self.barrier)
+        self.obstacles = obstacles_of(model, {marker: self.facets[marker] for marker in self.used})
         #: How the first drive moves with a unit of stroke, on average.
         self.direction = np.zeros(domain.dim)
         for drive in model.drives[:1]:
@@ -101,19 +102,26 @@ class Mount:
         """The places of point supports."""
         return np.concatenate([np.zeros((0, self.model.domain.dim)), *self.points.values()])
 
-    def outline(self, outline: shapely.MultiPolygon, size: float, comm: MPI.Comm, smooth: bool = False) -> MountedPart:
-        """The problem on six-node triangles of `size`, shared by `comm`."""
+    def outline(
+        self,
+        outline: shapely.MultiPolygon,
+        size: float,
+        comm: MPI.Comm,
+        smooth: Smoothing | None = None,
+        barrier: float = BARRIER,
+    ) -> MountedPart:
+        """The problem on six-node triangles of `size`, shared by `comm`. `barrier` is a share of the domain."""
         mesh = on_root(comm, lambda: mesh_outline(outline, self.lines, self.pins, size, self.tolerance, smooth))
-        return self._posed(mesh, comm)
+        return self._posed(mesh, comm, barrier)
 
     @no_annotations
     def solid(self, design: fd.Function) -> MountedPart:
         """The problem on ten-node tetrahedra, cut from the mesh of a 3D design."""
         anchors = [m for item in (*self.model.supports, *self.model.drives) for m in self.markers[item.boundary]]
-        return self._posed(mesh_solid(self.model, design, self.facets, anchors), self.model.domain.comm)
+        return self._posed(mesh_solid(self.model, design, self.facets, anchors), self.model.domain.comm, BARRIER)
 
     @no_annotations
-    def _posed(self, mesh: PartMesh, comm: MPI.Comm) -> MountedPart:
+    def _posed(self, mesh: PartMesh, comm: MPI.Comm, barrier: float) -> MountedPart:
         model, notes = self.model, []
         domain = self._domain(mesh, comm)
 
@@ -141,7 +149,7 @@ class Mount:
             )
         except InputError as error:
             raise InputError(" ".join([*notes, str(error)])) from None
-        return MountedPart(posed, mesh, self.obstacles, self.barrier, tuple(notes))
+        return MountedPart(posed, mesh, self.obstacles, barrier * model.domain.size, tuple(notes))
 
     def _domain(self, mesh: PartMesh, comm: MPI.Comm) -> Domain:
         """It keeps the design's markers, and the names of those that the part has."""

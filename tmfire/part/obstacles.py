@@ -23,6 +23,8 @@ class Obstacle:
     ----------
     facets, motion
         The corners of segments or triangles, and their displacement for a unit stroke; by facet, corner and axis.
+    outward
+        Each facet's normal out of the domain, or zero if it lies within.
     rough
         Whether friction acts. It does not on a boundary that is free to slide, such as a line of symmetry.
     source
@@ -31,12 +33,13 @@ class Obstacle:
 
     facets: np.ndarray
     motion: np.ndarray
+    outward: np.ndarray
     rough: bool
     source: object
 
 
-def obstacles_of(model: Model, facets: Mapping[int, np.ndarray], offset: float) -> list[Obstacle]:
-    """The facets whose motion along their normal is prescribed. Outer ones stand back by `offset`, clear of the part."""
+def obstacles_of(model: Model, facets: Mapping[int, np.ndarray]) -> list[Obstacle]:
+    """The facets whose motion along their normal is prescribed."""
     domain, lattice = model.domain, Lattice.of(model.domain, 1)
     corners, centres = lattice.points.reshape(-1, domain.dim), lattice.points.mean(axis=1)
     tree, lift = point_tree(corners), lattice.sample(model.constraints.lift).reshape(corners.shape)
@@ -56,14 +59,14 @@ def obstacles_of(model: Model, facets: Mapping[int, np.ndarray], offset: float) 
         motion = lift[tree.query(x)[1]] * held
         near = tree.query_ball_point(x, 1e-9 * domain.size)  # by facet and corner: the cells' corners there
         cells = [set.intersection(*({k // lattice.points.shape[1] for k in same} for same in facet)) for facet in near]
-        # Outward from one cell; between two the sides cancel, and the facet stays.
+        # Outward from one cell; between two the sides cancel.
         sides = [
             np.sign((y[0] - centres[list(owners)]) @ n).sum() for y, n, owners in zip(x, normals, cells, strict=True)
         ]
-        x = x + offset * (np.array(sides)[:, None] * normals)[:, None]
+        outward = np.array(sides)[:, None] * normals
         if x.shape[1] == 4:
-            x, motion = _triangles(x, motion)
-        obstacles.append(Obstacle(x, motion, bool(held.all()), source))
+            x, motion, outward = *_triangles(x, motion), outward.repeat(2, axis=0)
+        obstacles.append(Obstacle(x, motion, outward, bool(held.all()), source))
     return obstacles
 
 

@@ -2,24 +2,33 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
-#: A smoothed outline keeps a corner where it turns by more than this. Elsewhere an edge turns by about the next.
-CORNER, TURN = np.radians(40), np.radians(16)
+#: A smoothed outline keeps a corner where it turns by more than this.
+CORNER = np.radians(55)
+#: It is sampled so many times in a cell.
+SAMPLES = 8
 #: As shares of the cell size: how far a mesh may stray from the outline, and the shortest edge that is worth having.
 STRAY, SHORTEST = 0.01, 0.25
 
 
+class Smoothing(NamedTuple):
+    """Ripples shorter than `length` are removed, and one edge turns from the last by about `turn`."""
+
+    length: float
+    turn: float
+
+
 def ring_nodes(
-    ring: shapely.LinearRing, lines: Sequence[shapely.Geometry], size: float, tolerance: float, smooth: bool
+    ring: shapely.LinearRing, lines: Sequence[shapely.Geometry], size: float, tolerance: float, smooth: Smoothing | None
 ) -> np.ndarray:
     """Nodes about `size` apart, once round. There is one wherever the ring meets, leaves or bends with one of `lines`.
 
-    They follow the ring's own edges, or if `smooth` a spline through them that keeps only true corners.
+    They follow the ring's own edges, or a `smooth` curve near them that keeps only true corners.
     """
     x = _with_meetings(ring, lines, tolerance)
     on = np.array([lies_on(x, np.roll(x, -1, axis=0), line, tolerance) for line in lines]).reshape(-1, len(x))
@@ -34,8 +43,10 @@ def ring_nodes(
     pieces = []
     for a, b in itertools.pairwise(ends):
         run = x[np.arange(a, b + 1) % len(x)]
-        free = smooth and not on[:, a % len(x)].any()
-        pieces.append((_along_spline(run, size, closed=not breaks) if free else along_edges(run, size))[:-1])
+        if smooth is None or on[:, a % len(x)].any():
+            pieces.append(along_edges(run, size)[:-1])
+        else:
+            pieces.append(_smoothed(run, size, not breaks, smooth)[:-1])
     return np.concatenate(pieces)
 
 
@@ -86,20 +97,26 @@ def _with_corners(x: np.ndarray, breaks: list[int], size: float) -> list[int]:
     return sorted(breaks)
 
 
-def _along_spline(run: np.ndarray, size: float, closed: bool) -> np.ndarray:
-    """Nodes on a spline, closer together where it bends."""
-    knots = along_edges(run, size)
-    arc = _arc(knots)
-    spline = CubicSpline(arc, knots, bc_type="periodic" if closed else "natural")
-    s = np.linspace(0, arc[-1], 8 * int(np.ceil(arc[-1] / size)) + 1)
-    heading = np.unwrap(np.angle(spline(s, 1) @ [1, 1j]))
-    curvature = np.abs(gaussian_filter1d(np.diff(heading) / np.diff(s), 3))
-    density = np.clip(curvature / TURN, 1 / size, 1 / (1.3 * SHORTEST * size))
-    count = np.append(0, np.cumsum(density * np.diff(s)))
-    edges = max(round(count[-1]), 3 if (run[0] == run[-1]).all() else 1)
-    nodes = spline(np.interp(np.linspace(0, count[-1], edges + 1), count, s))
-    nodes[[0, -1]] = run[[0, -1]]
-    return nodes
+def _smoothed(run: np.ndarray, size: float, closed: bool, smoothing: Smoothing) -> np.ndarray:
+    """Nodes on a smoothed polyline, closer together where it bends."""
+    length = _arc(run)[-1]
+    s = np.linspace(0, length, SAMPLES * int(np.ceil(length / size - 1e-6)) + 1)
+    x, spread = _at(run, s), smoothing.length / s[1]
+    chord = x[0] + np.outer(s / length, x[-1] - x[0])
+
+    def blurred(bulge: np.ndarray) -> np.ndarray:
+        """An open run is continued by its point reflection, which keeps its ends in place."""
+        period = bulge[:-1] if closed else np.vstack([bulge[:-1], -bulge[:0:-1]])
+        return np.resize(gaussian_filter1d(period, spread, axis=0, mode="wrap"), bulge.shape)
+
+    once = blurred(x - chord)
+    x = chord + 2 * once - blurred(once)  # the second pass gives back what the first has shrunk
+    heading = np.unwrap(np.angle(np.diff(x, axis=0) @ [1, 1j]))
+    curvature = np.abs(gaussian_filter1d(np.gradient(heading, s[1]), 3))
+    density = np.clip(curvature / smoothing.turn, 1 / size, 1 / (1.3 * SHORTEST * size))
+    count = np.append(0, np.cumsum(density * np.diff(_arc(x))))
+    edges = max(round(count[-1] + 1e-6), 3 if (run[0] == run[-1]).all() else 1)
+    return _at(x, np.interp(np.linspace(0, count[-1], edges + 1), count, _arc(x)))
 
 
 def _arc(x: np.ndarray) -> np.ndarray:

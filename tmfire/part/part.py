@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..geometry.drawings import read_outline
+from ..geometry.shapes import Shape
 from ..mechanics.model import Model
 from ..output.files import PathLike, write_atomically
 from ..parallel import on_root
@@ -93,6 +94,16 @@ class Part:
                 "A Part is a 2D outline, and the model is 3D. verify and export take a 3D design as it is."
             )
         return design if isinstance(design, Part) else cls(outline_of(model, design))
+
+    @property
+    def shape(self) -> Shape:
+        """The part as a :class:`Shape`, to draw it into a :func:`design` or a :func:`layout`."""
+
+        def distance(x: np.ndarray) -> np.ndarray:
+            sign = np.where(shapely.contains_xy(self.outline, *x.T), -1, 1)
+            return sign * shapely.distance(self.outline.boundary, shapely.points(x))
+
+        return Shape(distance, "Part.shape")
 
     def __str__(self) -> str:
         left, bottom, right, top = self.outline.bounds

@@ -1,5 +1,6 @@
 """A part's curve in true contact, and its derivative in the places of the mesh's vertices."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -22,8 +23,6 @@ from .target import STEPS, Target
 
 #: Newton's method converges quadratically, so a last step of this size leaves enough digits.
 TOLERANCE = 5e-4
-#: A load path is crawling if a step takes more Newton iterations than this, on average.
-PATIENCE = 60
 #: In search of a gap that closes late, the part is loaded up to this multiple of the last stroke.
 BEYOND = 1.5
 #: The fit aims this share below a limit on strain or stress, since its charge fades as the limit is approached.
@@ -39,6 +38,8 @@ class Response(NamedTuple):
         For each limit and state, about the share by which the limit is passed, where it is.
     peaks
         For each limit, the largest mean over a cell of what it limits.
+    touches
+        Whether any surfaces meet.
     """
 
     strokes: np.ndarray
@@ -47,6 +48,8 @@ class Response(NamedTuple):
     excess: np.ndarray
     excess_gradients: np.ndarray
     peaks: np.ndarray
+    touches: bool
+    iterations: int
 
 
 class MovingPart:
@@ -90,13 +93,19 @@ class MovingPart:
         self.coordinates.dat.data_wo[self.order] = vertices
         self.newton.surface.place(self._to_surface @ vertices)
 
-    def response(self, target: Target, beyond: bool = False, derivatives: bool = True) -> Response:
-        """Load it through the target's strokes; and if `beyond`, on while its force is short of the last one's."""
+    def response(
+        self, target: Target, beyond: bool = False, derivatives: bool = True, patience: float = math.inf
+    ) -> Response:
+        """Load it through the target's strokes; and if `beyond`, on while its force is short of the last one's.
+
+        After `patience` Newton iterations it gives up.
+        """
         newton, none = self.newton, np.zeros(self.vertices.size)
         rows, excess, peaks = [(0.0, 0.0, none)], [], np.zeros(len(self._limits))
+        touches, before = False, newton.iterations
         for leg in target.legs():
             stepper, last = LoadStepper(newton, tolerance=TOLERANCE), leg[-1]
-            stepper.deadline = newton.iterations + PATIENCE * len(leg) * (4 if newton.mu else 1)
+            stepper.deadline = before + patience
             wanted = np.interp(last, target.strokes, target.forces)
             further = np.arange(1, BEYOND, 1 / STEPS)[1:] * last if beyond and abs(wanted) > 0.5 * target.peak else []
             for k, stroke in enumerate([*leg, *further]):
@@ -105,7 +114,9 @@ class MovingPart:
                 try:
                     state = stepper.advance(checked_level(self.model, stroke, None))
                     force, gradient = newton.force(state.level, state.u), none
-                    if self.aloof and newton.touches_obstacle(state):
+                    pushed = newton.pushed_points(state)
+                    touches = touches or bool(len(pushed))
+                    if self.aloof and (pushed >= len(newton.surface.nodes)).any():
                         raise SolveError("The part runs into a held or driven boundary.")
                     if derivatives:
                         gradient, hessian = self._force_gradient(state)
@@ -120,7 +131,7 @@ class MovingPart:
                     peaks = np.maximum(peaks, np.max(means, axis=1))
         strokes, forces, gradients = map(np.array, zip(*sorted(rows, key=lambda row: row[0]), strict=True))
         values, slopes = np.array([x for x, _ in excess]), np.reshape([x for _, x in excess], (-1, none.size))
-        return Response(strokes, forces, gradients, values, slopes, peaks)
+        return Response(strokes, forces, gradients, values, slopes, peaks, touches, newton.iterations - before)
 
     def _force_gradient(self, state: Iterate) -> tuple[np.ndarray, scipy.sparse.csc_matrix]:
         """The force is the work of all internal forces on any v that the drive moves by 1. With the v that keeps

@@ -15,7 +15,7 @@ from .sensitivity import MovingPart
 #: A motion costs as much as the stretch that it would cause over this share of the part's size.
 LENGTH = 0.2
 #: Ripples in the outline cost more if they are shorter than 2π times so many cells.
-RIPPLE = 1.0
+RIPPLE = 1.5
 #: The dampings that are tried, relative to the Gauss-Newton matrix, least first.
 DAMPINGS = 1e-5 * 2.5 ** np.arange(22)
 #: Constraints give way this much, so that ones that contradict each other still leave a step.

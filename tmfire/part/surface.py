@@ -17,6 +17,8 @@ from .obstacles import Obstacle
 ipctk.set_num_threads(1)  # every rank must get the very same numbers
 ipctk.set_logger_level(ipctk.LoggerLevel.error)
 
+#: In reaches of the barrier: how far obstacles stand back, and how near to the part at rest any piece of one may be.
+STANDOFF, CLEAR = 1.5, 1.2
 #: The straight pieces of a quadratic facet, whose nodes are its corners and then the middles of its edges.
 _PIECES = {2: [[0, 2], [2, 1]], 3: [[0, 3, 4], [1, 5, 3], [2, 4, 5], [3, 5, 4]]}
 
@@ -65,16 +67,16 @@ class Surface:
         self.mesh.can_collide = ipctk.make_static_obstacle_filter(len(own))
 
     def _clear_of(self, pieces: np.ndarray, obstacle: Obstacle) -> tuple[np.ndarray, np.ndarray]:
-        """What is left of an obstacle without its stretches that run through the part at rest."""
-        facets, motion = obstacle.facets, obstacle.motion
+        """An obstacle, set back so that it does not push at rest, and without what still runs through the part."""
+        facets, motion = obstacle.facets + STANDOFF * self.barrier * obstacle.outward[:, None], obstacle.motion
         if self.dim == 3:
             return _untouched(facets, motion, pieces, self.barrier)
         skin, lines = shapely.multilinestrings(pieces), shapely.linestrings(facets)
         shapely.prepare(skin)
-        cut = shapely.dwithin(skin, lines, 1.5 * self.barrier)
+        cut = shapely.dwithin(skin, lines, CLEAR * self.barrier)
         kept, moves = [facets[~cut]], [motion[~cut]]
         for line, ends in zip(lines[cut], motion[cut], strict=True):
-            near = shapely.intersection(skin, line.buffer(3 * self.barrier)).buffer(1.5 * self.barrier)
+            near = shapely.intersection(skin, line.buffer(3 * self.barrier)).buffer(CLEAR * self.barrier)
             for rest in shapely.get_parts(line - near):
                 if rest.length > self.barrier:
                     kept.append(shapely.get_coordinates(rest)[None, [0, -1]])
@@ -129,7 +131,7 @@ def _untouched(
     )
     clear = np.array(
         [
-            all(ipctk.point_triangle_distance(nodes[k], *facet) > (1.5 * barrier) ** 2 for k in found)
+            all(ipctk.point_triangle_distance(nodes[k], *facet) > (CLEAR * barrier) ** 2 for k in found)
             for facet, found in zip(facets, near, strict=True)
         ]
     )

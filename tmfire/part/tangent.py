@@ -13,6 +13,8 @@ from .surface import Surface
 
 #: An indefinite tangent gets a share of its mean diagonal added: at least the first, and rising by the second.
 SHIFT, RISE = 1e-8, 5.0
+#: The pattern keeps up to so many times the entries that contact needs now.
+HOARD = 6
 
 
 class Tangent:
@@ -57,10 +59,16 @@ class Tangent:
         rows, entries = surface.stiffness(contact, K), np.ravel_multi_index(contact.tocoo().coords, contact.shape)
         addition = PETSc.Mat().createAIJ(K.sizes, csr=(rows.indptr, rows.indices, rows.data), comm=K.comm)
         if self._sum is None or not np.isin(entries, self._entries).all():
-            self._sum, self._entries = K.copy(), entries
+            # Pairs that have parted often meet again, so their entries stay unless they have become too many.
+            grows = self._sum is not None and len(self._entries) < HOARD * len(entries)
+            earlier, self._entries = self._sum, np.union1d(self._entries, entries) if grows else entries
+            self._sum = K.copy()
             for option in "NEW_NONZERO_LOCATION_ERR", "NEW_NONZERO_ALLOCATION_ERR", "UNUSED_NONZERO_LOCATION_ERR":
                 self._sum.setOption(getattr(PETSc.Mat.Option, option), False)
             self._sum.axpy(1, addition, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+            if grows:
+                earlier.zeroEntries()
+                self._sum.axpy(1, earlier, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
             self.linear.forget()
         else:
             self._sum.zeroEntries()

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from ..curves.thinning import thin_curve
 
@@ -21,6 +22,9 @@ class Target:
     ----------
     strokes, forces, weights
         The points that steer, in order of stroke.
+    smooth
+        The forces of a smooth curve through the target's own points. Between those, a force counts as met if it lies
+        between that curve and the straight line.
     judged
         Two rows, strokes and forces: the points at which the miss is taken.
     """
@@ -28,6 +32,7 @@ class Target:
     strokes: np.ndarray
     forces: np.ndarray
     weights: np.ndarray
+    smooth: np.ndarray
     judged: np.ndarray
 
     @classmethod
@@ -38,10 +43,15 @@ class Target:
         s, f = thin_curve(*judged, STEERING)
         more = _gaps(s) if between else s[:0]
         rest = np.searchsorted(judged[0], 0)
-        s, f = np.append(s, more), np.append(f, np.interp(more, *np.insert(judged, rest, 0, axis=1)))
+        line = np.insert(judged, rest, 0, axis=1)
+        s, f, smooth = (
+            np.append(s, more),
+            np.append(f, np.interp(more, *line)),
+            np.append(f, PchipInterpolator(*line)(more)),
+        )
         weights = np.where(np.arange(len(s)) < len(s) - len(more), 1, 1 if judged.shape[1] > STEERING else between)
         order = s.argsort()
-        return cls(s[order], f[order], weights[order], judged)
+        return cls(s[order], f[order], weights[order], smooth[order], judged)
 
     @property
     def peak(self) -> float:
@@ -68,7 +78,9 @@ class Target:
         A part whose gap is still open at a stroke has no force there to raise, but its curve can move over.
         """
         curve = np.column_stack([strokes / self.reach, forces / self.peak])
-        points = np.column_stack([self.strokes / self.reach, self.forces / self.peak])
+        found = np.interp(self.strokes, strokes, forces)
+        wanted = np.clip(found, np.minimum(self.forces, self.smooth), np.maximum(self.forces, self.smooth))
+        points = np.column_stack([self.strokes / self.reach, wanted / self.peak])
         along, rows = np.diff(curve, axis=0), np.arange(len(points))
         if nearest:
             shares = np.einsum("psd,sd->ps", points[:, None] - curve[:-1], along) / (along**2).sum(axis=1)
@@ -80,7 +92,7 @@ class Target:
             share = (points[:, 0] - curve[segment, 0]) / along[segment, 0]
         offset = curve[segment] + share[:, None] * along[segment] - points
         distance = np.linalg.norm(offset, axis=1)
-        cosine = np.where(distance > 1e-12, np.abs(offset[:, 1]) / np.maximum(distance, 1e-12), 1)
+        cosine = np.where(distance > 1e-12, np.abs(offset[:, 1]) / np.maximum(distance, 1e-12), self.weights == 1)
         derivative = np.zeros((len(points), len(curve)))
         derivative[rows, segment], derivative[rows, segment + 1] = 1 - share, share
         return self.weights * np.copysign(distance, offset[:, 1]), (self.weights * cosine / self.peak)[

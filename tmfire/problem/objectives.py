@@ -79,8 +79,10 @@ class Integral(Objective):
         The control point. With neither, the term depends on the design alone.
     """
 
-    #: The interface width that the term enforces. Such a term is convex, and serves the preconditioner.
+    #: The interface width that the term enforces, if any.
     width: Parameter | None = None
+    #: Whether it is convex in the design, and can serve a preconditioner; and whether it is divided by the volume.
+    convex = relative = False
 
     def __init__(
         self,
@@ -113,7 +115,8 @@ class Integral(Objective):
 
     def coefficients(self, model: Model) -> tuple[float, float | None]:
         """The weight and the target of I."""
-        return float(np.prod([float(x) for x in self.factors])), None if self.target is None else float(self.target)
+        weight = float(np.prod([float(x) for x in self.factors])) / (model.volume if self.relative else 1)
+        return weight, None if self.target is None else float(self.target)
 
     def value(self, integral: float, model: Model) -> float:
         """The term, from its integral: a float, or an AdjFloat on the tape."""
@@ -215,6 +218,8 @@ class InterfaceWidth(Integral):
     divided by the domain's, and the weight holds in any units: about 1 suits a :class:`TargetCurve`.
     """
 
+    convex = True
+
     def __init__(self, width: Parameter, weight: Parameter = 0.1, exponent: int = 6, *, relative: bool = False) -> None:
         self.width, self.exponent = parameter("width", width, above=0), count("exponent", exponent, 2)
         self.relative = relative
@@ -225,7 +230,3 @@ class InterfaceWidth(Integral):
         scaled = grad(state.field) * self.width / INTERFACE
         slope = sqrt(inner(scaled, scaled) + 1e-14)  # differentiable where χ is flat
         return free_cells * positive_part(slope - 1) ** self.exponent * state.model.design_dx
-
-    def coefficients(self, model: Model) -> tuple[float, float | None]:
-        weight, target = super().coefficients(model)
-        return weight / model.volume if self.relative else weight, target

@@ -1,0 +1,131 @@
+"""Briefs for synthesize. Beyond the first five, each target is the curve of a known part, which synthesize never sees."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+import tmfire as tm
+
+Span = float | tuple[float, float]
+
+
+class Brief(NamedTuple):
+    """Lengths are written in millimetres and moduli in megapascals; `length` and `modulus` turn them into the units."""
+
+    box: tuple[float, float]
+    held: list[str | tuple[Span, Span]]
+    driven: tuple[Span, Span]
+    direction: tuple[float, float]
+    strokes: list[float]
+    known: shapely.Geometry | list[float]  # a part, or the forces themselves
+    wall: float = 1.0
+    young: float = 2.0
+    poisson: float = 0.3
+    plane: str = "strain"
+    length: float = 1.0
+    modulus: float = 1.0
+
+    def model(self) -> tm.Model:
+        places = {f"held {k}": x for k, x in enumerate(self.held) if not isinstance(x, str)} | {"drive": self.driven}
+        boxes = {name: tm.Box(*(np.multiply(span, self.length).tolist() for span in xy)) for name, xy in places.items()}
+        ticks = [np.unique([0, end, *np.hstack([xy[k] for xy in places.values()])]) for k, end in enumerate(self.box)]
+        domain = tm.rectangle(np.multiply(self.box, self.length), [np.diff(x) for x in ticks], boxes, simplices=True)
+        supports = [tm.Fixed(x if isinstance(x, str) else f"held {k}") for k, x in enumerate(self.held)]
+        material = tm.NeoHookean(young=self.young * self.modulus, poisson=self.poisson)
+        units = {1: "mm", 1e-3: "m", 0.1: "cm", 1 / 25.4: "in"}[self.length], "N"
+        return tm.Model(domain, material, supports, tm.Drive("drive", self.direction), plane=self.plane, units=units)
+
+    def target(self, model: tm.Model) -> tuple[np.ndarray, np.ndarray]:
+        strokes = np.multiply(self.strokes, self.length)
+        if isinstance(self.known, list):
+            return strokes, np.array(self.known)
+        part = tm.Part(shapely.transform(self.known & shapely.box(0, 0, *self.box), lambda x: x * self.length))
+        return strokes, forces_of(model, part, strokes)
+
+
+def forces_of(model: tm.Model, part: tm.Part, strokes: np.ndarray) -> np.ndarray:
+    report = tm.verify(model, part, strokes, steps=2, cell_size=model.domain.size / 70, progress=False)
+    return report.fitted.force[1::2]
+
+
+def bar(width: float, *points: tuple[float, float]) -> shapely.Polygon:
+    return shapely.LineString(points).buffer(width / 2, cap_style="square", quad_segs=4)
+
+
+def arc(
+    width: float, centre: tuple[float, float], radii: tuple[float, float], start: float, end: float
+) -> shapely.Polygon:
+    angles = np.radians(np.linspace(start, end, 40))
+    return bar(width, *(np.add(centre, np.multiply(radii, np.column_stack([np.cos(angles), np.sin(angles)])))))
+
+
+def graph(width: float, x0: float, x1: float, y) -> shapely.Polygon:
+    x = np.linspace(x0, x1, 70)
+    return bar(width, *zip(x, y((x - x0) / (x1 - x0)), strict=True))
+
+
+box = shapely.box
+BUTTON = ((16, 24), 24), (0, -1)
+
+#: Five curves as a user might draw them.
+DRAWN = {
+    "linear": Brief((40, 24), ["bottom"], *BUTTON, [2, 4], [0.1, 0.2]),
+    "stop": Brief((40, 24), ["bottom"], *BUTTON, [2, 4, 6], [0.02, 0.04, 0.3]),
+    "plateau": Brief((40, 24), ["bottom"], *BUTTON, [2, 4, 6, 8], [0.08, 0.1, 0.1, 0.1]),
+    "click": Brief((40, 24), ["left", "right"], *BUTTON, [2, 4, 6, 8, 10], [0.05, 0.06, 0.04, 0.02, 0.05]),
+    "leash": Brief((40, 24), ["left"], (40, (9.6, 14.4)), (1, 0), [2, 4, 6], [0.01, 0.02, 0.15]),
+}
+
+#: The briefs on which the method was developed.
+FIRST = {
+    "ring": Brief(
+        (30, 30), ["bottom"], ((12, 18), 30), (0, -1), [2.5, 5, 7.5, 10],
+        arc(2.2, (15, 15), (13, 13.5), 0, 360) | box(12, 28, 18, 30) | box(11, 0, 19, 2), young=5, poisson=0.45,
+    ),
+    "bistable": Brief(
+        (60, 20), ["left", "right"], ((27, 33), 20), (0, -1), [1, 2, 4, 6, 8, 10, 12],
+        graph(1.5, 0, 60, lambda t: 8 + 7 * np.sin(np.pi * t) ** 2) | box(27, 14, 33, 20), wall=1.2, young=12, plane="stress",
+    ),
+    "slack": Brief(
+        (50, 20), ["left"], (50, (7, 13)), (1, 0), [1.5, 3, 4.5, 6, 7.5],
+        graph(1.6, 0, 49, lambda t: 10 + 5 * np.sin(2 * np.pi * t)) | box(48, 7, 50, 13), length=1e-3, modulus=1e6,
+    ),
+    "parallelogram": Brief(
+        (30, 30), ["bottom"], ((5, 25), 30), (1, 0), [2, 4, 6, 8],
+        bar(2, (8, 0), (8, 29)) | bar(2, (22, 0), (22, 29)) | box(5, 27, 25, 30), young=20, poisson=0.4,
+    ),
+    "shear stop": Brief(
+        (40, 30), ["bottom"], ((8, 24), 30), (1, 0), [1.5, 3, 4.5, 6],
+        bar(1.5, (9, 0), (9, 29)) | box(8, 27, 24, 30) | box(19, 14, 24, 30) | box(27.2, 0, 35, 19), young=8,
+        length=0.1, modulus=100,
+    ),
+    "column": Brief(
+        (20, 40), ["bottom"], ((6, 14), 40), (0, -1), [0.5, 1, 2, 4, 6],
+        bar(2.2, (10, 0), (10.8, 20), (10, 39)) | box(6, 38, 14, 40), young=3, poisson=0.49, plane="stress",
+    ),
+    "two stages": Brief(
+        (50, 30), ["left", "right"], ((21, 29), 30), (0, -1), [1.5, 3, 4.5, 6, 7.5],
+        bar(1.4, (0, 26), (50, 26)) | box(21, 22, 29, 30) | bar(3.5, (0, 17), (50, 17)),
+    ),
+    "closing C": Brief(
+        (36, 20), ["bottom"], ((26, 34), 20), (0, -1), [2, 4, 5, 6, 7],
+        box(0, 0, 36, 3) | box(0, 0, 3, 20) | box(0, 17, 36, 20) | box(27, 3, 33, 12.5), length=1 / 25.4, modulus=145,
+    ),
+    "latch": Brief(
+        (50, 30), ["left"], (50, (11, 19)), (1, 0), [2, 3, 4, 5, 6],
+        box(12, 13, 50, 17) | box(10, 8, 15, 22) | box(48, 11, 50, 19)
+        | bar(5, (0, 26), (20.5, 26), (20.5, 20.5)) | bar(5, (0, 4), (20.5, 4), (20.5, 9.5)), young=10,
+    ),
+    "sideways arch": Brief(
+        (24, 48), ["top", "bottom"], (0, (20, 28)), (1, 0), [1.5, 3, 5, 7, 9],
+        bar(2, (14, 0), (3, 24), (14, 48)) | box(0, 20, 4, 28), young=1.2, poisson=0.35,
+    ),
+    "corner pull": Brief(
+        (40, 40), [(0, (0, 12))], ((30, 38), 40), (0, 1), [3, 6, 9, 12],
+        bar(3.5, (0, 6), (20, 6), (20, 24), (34, 24), (34, 39)) | box(30, 38, 38, 40), wall=1.5, young=30,
+    ),
+}  # fmt: skip
+
+#: The briefs that were written once the method was fixed.
+SECOND: dict[str, Brief] = {}

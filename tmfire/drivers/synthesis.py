@@ -1,0 +1,173 @@
+"""Runs the search for a part, with its progress, its checkpoint and its files."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import firedrake as fd
+import numpy as np
+import shapely
+from mpi4py import MPI
+from pyadjoint import no_annotations
+
+from ..analysis.state import SolveError
+from ..errors import choice, count, number
+from ..mechanics.designs import Regions
+from ..mechanics.model import Model
+from ..options import Solver
+from ..output.files import PathLike, write_csv
+from ..output.progress import status_line
+from ..parallel import on_root
+from ..part.cad import UNITS, export
+from ..part.fitting import FINE, Brief
+from ..part.identity import identity
+from ..part.part import NAME, Part, polygons, save_part
+from ..part.target import Target
+from ..problem.limits import Limit, StrainLimit
+from ..synthesis import journal
+from ..synthesis.feasibility import check_reach
+from ..synthesis.report import write_report
+from ..synthesis.search import GENERATIONS, Entry, Search
+from ..synthesis.trials import Trials
+from .fitting import brief_of, checkpoint_file
+
+#: By default the least wall is this share of the domain, and the least gap this share of the wall.
+WALL, GAP = 1 / 40, 0.6
+#: The search's cells are so many walls long, but within these shares of the domain.
+CELL, CELLS = 1.4, (1 / 60, 1 / 30)
+#: Beside the target's own points, the way between them counts this much.
+BETWEEN = 0.5
+RUNNERS_UP = 4
+
+
+@no_annotations
+def synthesize(
+    model: Model,
+    strokes: Iterable[float],
+    forces: Iterable[float],
+    *,
+    min_wall: float | None = None,
+    min_gap: float | None = None,
+    volume_fraction: float = 1.0,
+    solid: Regions = (),
+    void: Regions = (),
+    friction: float = 0.0,
+    max_strain: float | None = None,
+    tolerance: float = 0.03,
+    time_limit: float = 600.0,
+    seed: int = 0,
+    start: fd.Function | Part | None = None,
+    thickness: float | None = None,
+    output: PathLike | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+    solver: Solver | None = None,
+) -> Part:
+    """Find a 2D part that, in true contact, gives `forces` at `strokes` and follows the lines between them.
+
+    It draws many starts that suit the curve, loads each once, and fits the shapes of the best. Under MPI the ranks
+    share them. If none comes within the tolerance, the best part is returned with a warning. The model's mesh
+    only gives the domain and its boundaries, so it may be coarse.
+
+    Parameters
+    ----------
+    strokes, forces
+        The target: a few points, or a measured curve from :func:`read_curve`.
+    min_wall, min_gap
+        The least thickness of solid, by default 1/40 of the domain's length; and of void, by default 0.6 walls.
+    volume_fraction
+        The largest share of the domain's area that the part may fill.
+    solid, void, friction
+        As in :func:`fit_shape`.
+    max_strain
+        A limit on :attr:`State.strain`, anywhere in the part and along the stroke.
+    tolerance
+        It stops when no force is off by more than this share of the largest.
+    time_limit
+        In seconds. The trials that are under way then end, and the best part is confirmed.
+    seed
+        The same seed gives the same part, on any number of ranks, unless time runs out. Another gives another part.
+    start
+        A design or a :class:`Part` of your own, which is tried first.
+    thickness
+        Of the STL file's extrusion; by default a quarter of the domain's length.
+    output, resume, overwrite
+        A folder for the checkpoint, and at the end the part, its curves and ``report.html``; and as in :func:`optimize`.
+    progress, solver
+        As in :func:`sweep`.
+
+    Raises
+    ------
+    InputError
+        At once, if the solid block could not reach the target, or no spring of the least wall could be soft enough.
+    """
+    domain, comm = model.domain, model.domain.comm
+    deadline, seed = time.monotonic() + number("time_limit", time_limit, above=0), count("seed", seed, 0)
+    wall = WALL * domain.size if min_wall is None else number("min_wall", min_wall, above=0)
+    limits: Sequence[Limit] = () if max_strain is None else [StrainLimit(number("max_strain", max_strain, above=0))]
+    thickness = domain.size / 4 if thickness is None else number("thickness", thickness, above=0)
+    target, gap = Target.of(strokes, forces, BETWEEN), GAP * wall if min_gap is None else min_gap
+    brief = brief_of(model, target, wall, gap, solid, void, volume_fraction, friction, limits, tolerance, solver)
+    brief, bounds = replace(brief, aloof=start is None), brief.bounds
+    size = float(np.clip(CELL * wall, *np.multiply(CELLS, domain.size)))
+    own = None if start is None else Part.of(model, start).outline | bounds.required
+    trials = Trials(brief, size, deadline)
+    if output is not None and model.units:
+        choice("For CAD files, the model's unit of length", model.units[0], UNITS)
+    if own is None:
+        trials.sketcher  # noqa: B018  (refuses a brief for which no start can be drawn)
+    on_root(comm, lambda: check_reach(brief))
+    file = checkpoint_file(output, journal.NAME, resume, overwrite, comm)
+    problem = identity(brief) | {"seed, tolerance or start": [seed, brief.tolerance, 0 if own is None else own.area]}
+    search = Search(trials, seed, comm, journal.read_journal(file, problem, comm) if file and resume else {})
+
+    def stages() -> Iterator[str]:
+        if own is not None:
+            yield from search.from_part("your start", Part(polygons(shapely.intersection(own, bounds.allowed))))
+        for index in range(GENERATIONS):
+            if search.reached or (search.fitted and search.out_of_time):
+                break
+            yield from (f"generation {index + 1}, {stage}" for stage in search.generation(index))
+        yield from search.conclude()
+
+    with status_line(comm, progress, "searching") as line:
+        for stage in stages():
+            best = min((x.part.fit.miss for x in search.journal.values() if x.part and x.part.fit), default=math.inf)
+            line.set_postfix_str(stage + f"; the best is off by {best:.1%}" * (best < math.inf), refresh=False)
+            line.update(len(search.journal) - line.n)
+            if file is not None:
+                journal.write_journal(file, dict(search.journal), problem, comm)
+    ranking = search.ranking()
+    if not ranking:
+        raise SolveError(
+            "No start could be drawn and loaded along the whole stroke. The stroke may be longer than the domain has "
+            "room for, or the least wall and gap too large for it. You can also give a start of your own."
+        )
+    part = ranking[0].outcome.part
+    assert part is not None and part.fit is not None
+    if file is not None:
+        _write(file.parent, brief, size, ranking, thickness)
+    if not part.fit.reached:
+        hint = " Most starts were too stiff or too soft even at the limits of their walls." * search.relaxed
+        warnings.warn(
+            f"synthesize returns its best part. {part.fit}{hint} Try a thinner min_wall, a larger domain, another "
+            "seed or more time.",
+            stacklevel=3,
+        )
+    return part
+
+
+def _write(folder: Path, brief: Brief, size: float, ranking: list[Entry], thickness: float) -> None:
+    model, comm, part = brief.mount.model, brief.mount.model.domain.comm, ranking[0].outcome.part
+    assert part is not None and part.fit is not None
+    save_part(folder / NAME, part, comm=comm)
+    for kind in "dxf", "svg", "stl":
+        export(folder / f"part.{kind}", model, part, thickness=thickness)
+    for name, (strokes, forces) in ("curve", part.fit.curve), ("target", part.fit.target):
+        write_csv(folder / f"{name}.csv", {"stroke": strokes, "force": forces}, comm=comm)
+    others = [(entry.outcome.kind, entry.outcome.part) for entry in ranking[1 : 1 + RUNNERS_UP]]
+    on_root(comm, lambda: write_report(folder / "report.html", brief, FINE * size, part, others, MPI.COMM_SELF))

@@ -1,0 +1,159 @@
+"""Successive halving: many starts are loaded once, and ever fewer get ever more rounds of the shape fit."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator, MutableMapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from ..parallel import on_every_rank
+from ..part.part import Part
+from .trials import Outcome, Recipe, Trials
+
+#: The new starts of the first generation and of each later one; and the variations of its best forerunners.
+FIRST_STARTS, STARTS, VARIATIONS = 36, 44, 12
+#: How many starts go on at each stage, and for how many rounds.
+STAGES = (8, 3), (4, 7), (2, 20)
+#: At most so many of those that go on from screening are of one kind, while there are others.
+OF_A_KIND = 3
+#: The most rounds on the finer mesh.
+FINE_ROUNDS = 8
+GENERATIONS = 8
+#: So many trials for each rank are done between two entries in the journal.
+BATCH = 4
+
+
+class Entry(NamedTuple):
+    """A start, and what has become of it."""
+
+    name: str
+    recipe: Recipe | None
+    outcome: Outcome
+
+
+class Search:
+    """Collective. Its course depends on the seed alone, not on the ranks, unless time runs out.
+
+    Attributes
+    ----------
+    journal
+        Each trial's outcome, by name. A search that is given an earlier one's does not repeat those trials.
+    fitted, confirmed
+        The last entry of each start that was fitted, and of each that was then loaded on the finer mesh.
+    """
+
+    def __init__(self, trials: Trials, seed: int, comm: MPI.Comm, journal: MutableMapping[str, Outcome]) -> None:
+        self.trials, self.seed, self.comm, self.journal = trials, seed, comm, journal
+        self.fitted: dict[str, Entry] = {}
+        self.confirmed: dict[str, Entry] = {}
+        self.relaxed = False
+
+    @property
+    def out_of_time(self) -> bool:
+        return self.comm.bcast(time.monotonic() > self.trials.deadline)
+
+    @property
+    def reached(self) -> bool:
+        return any(self._is_close(entry, 1.0) for entry in self.confirmed.values())
+
+    def ranking(self) -> list[Entry]:
+        """The best first: confirmed, within its limits, and close."""
+
+        def key(entry: Entry) -> tuple[bool, bool, float]:
+            fit = entry.outcome.part and entry.outcome.part.fit
+            close = self._is_close(entry, 1.0)
+            return (
+                entry.name not in self.confirmed,
+                not fit or bool(fit.faults),
+                entry.outcome.score - 1 if close else entry.outcome.error,
+            )
+
+        return sorted((self.fitted | self.confirmed).values(), key=key)
+
+    def from_part(self, name: str, part: Part) -> Iterator[str]:
+        """Fit a start that comes from elsewhere. Like `generation`, it says what it does as it goes."""
+        yield from self._halve([Entry(name, None, Outcome(part, name))], [(1, 10), (1, 25)])
+
+    def generation(self, index: int) -> Iterator[str]:
+        recipes = [Recipe((self.seed, index, k), self.relaxed) for k in range(STARTS if index else FIRST_STARTS)]
+        parents = [entry.recipe for entry in sorted(self.fitted.values(), key=_score) if entry.recipe][:3]
+        recipes += [
+            parents[k % len(parents)].changed(1.0, (self.seed, index, k, 1)) for k in range(VARIATIONS * bool(parents))
+        ]
+        entries = [Entry(f"{index}.{k}", recipe, Outcome()) for k, recipe in enumerate(recipes)]
+        entries = yield from self._each("screening", entries, lambda entry: partial(self.trials.screen, entry.recipe))
+        # If few starts could be drawn, the target is near what the domain and the least wall allow.
+        self.relaxed = self.relaxed or len(entries) < STAGES[0][0]
+        kinds: Counter[str] = Counter()
+
+        def turn(entry: Entry) -> bool:
+            kinds[entry.outcome.kind] += 1
+            return kinds[entry.outcome.kind] > OF_A_KIND
+
+        entries = sorted(sorted(entries, key=_score), key=turn)
+        yield from self._halve(
+            [x._replace(recipe=x.recipe and x.recipe.changed(x.outcome.factor)) for x in entries], STAGES
+        )
+
+    def conclude(self) -> Iterator[str]:
+        """Confirm the best part so far, if none that is as good has been."""
+        waiting = [
+            x for x in sorted(self.fitted.values(), key=lambda x: x.outcome.error) if x.name not in self.confirmed
+        ]
+        best = min((entry.outcome.error for entry in self.confirmed.values()), default=np.inf)
+        if not self.reached:
+            yield from self._confirm([entry for entry in waiting[:2] if entry.outcome.error < best])
+
+    def _halve(self, entries: list[Entry], stages: Sequence[tuple[int, int]]) -> Iterator[str]:
+        for stage, (count, rounds) in enumerate(stages):
+
+            def trial(entry: Entry, first: bool = not stage, rounds: int = rounds) -> Callable[[], Outcome]:
+                if first and entry.recipe:
+                    return partial(self.trials.begin, entry.recipe, rounds)
+                return partial(self.trials.improve, entry.outcome, rounds)
+
+            entries = yield from self._each(f"fitting {stage + 1}", entries[:count], trial)
+            self.fitted |= {entry.name: entry for entry in entries}
+            close = [entry for entry in sorted(entries, key=_score) if self._is_close(entry, 0.6 if stage < 1 else 0.9)]
+            yield from self._confirm(close[:2])
+            if self.reached:
+                return
+            entries = sorted((x for x in entries if not x.outcome.settled and x.name not in self.confirmed), key=_score)
+
+    def _confirm(self, entries: list[Entry]) -> Iterator[str]:
+        done = yield from self._each(
+            "confirming", entries, lambda entry: partial(self.trials.confirm, entry.outcome, FINE_ROUNDS), needed=True
+        )
+        self.confirmed |= {entry.name: entry for entry in done}
+
+    def _each(
+        self, stage: str, entries: list[Entry], trial: Callable[[Entry], Callable[[], Outcome]], needed: bool = False
+    ) -> Generator[str, None, list[Entry]]:
+        """A trial for each entry, shared among the ranks. Returns those that gave a part."""
+        names, size = [f"{stage} {entry.name}" for entry in entries], self.comm.size
+        todo = [(name, entry) for name, entry in zip(names, entries, strict=True) if name not in self.journal]
+        batch = size * (BATCH if stage == "screening" else 2)
+        for first in range(0, len(todo), batch):
+            # However short the time, one start must be fitted, or there is nothing to return.
+            if self.out_of_time and not needed and (self.fitted or any(self._has_part(name) for name in names)):
+                break
+            own = todo[first : first + batch][self.comm.rank :: size]
+            for share in on_every_rank(self.comm, lambda own=own: {name: trial(entry)() for name, entry in own}):
+                self.journal.update(share)
+            yield stage
+        pairs = zip(names, entries, strict=True)
+        return [entry._replace(outcome=self.journal[name]) for name, entry in pairs if self._has_part(name)]
+
+    def _has_part(self, name: str) -> bool:
+        return name in self.journal and self.journal[name].part is not None
+
+    def _is_close(self, entry: Entry, share: float) -> bool:
+        fit = entry.outcome.part and entry.outcome.part.fit
+        return bool(fit and not fit.faults and entry.outcome.error <= share * self.trials.brief.tolerance)
+
+
+def _score(entry: Entry) -> float:
+    return entry.outcome.score

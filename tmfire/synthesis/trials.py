@@ -1,0 +1,165 @@
+"""The search's units of work. Each depends only on its arguments, so any rank may do it, or a journal recall it."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from mpi4py import MPI
+
+from ..analysis.state import SolveError
+from ..errors import InputError
+from ..part.fitting import Brief, ShapeFit, finish, mounted_for
+from ..part.part import Part
+from ..part.sensitivity import MovingPart, Response
+from .members import STOPS
+from .skeletons import Skeleton, Sketcher
+
+#: The factors on a start's forces among which screening picks, and what a factor of e counts for beside the errors.
+FACTORS, FACTOR_COST = np.geomspace(0.25, 4, 33), 0.02
+#: What walls or gaps that are too thin count for, and arms that never meet.
+THIN_COST, IDLE_COST = 0.01, 0.02
+#: A start that takes more Newton iterations than this slips or snaps too much to be fitted.
+PATIENCE = 200
+#: A finished part is loaded once more, on cells of this share of the search's.
+OTHER_SIZE = 0.45
+#: Each round of a search that goes on from another starts with this trust.
+TRUST = 0.6
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to draw a start again: a seed, and the changes to it, each a factor on its force and a seed or none."""
+
+    seed: tuple[int, ...]
+    relaxed: bool = False
+    changes: tuple[tuple[float, tuple[int, ...]], ...] = ()
+
+    def changed(self, factor: float, seed: tuple[int, ...] = ()) -> "Recipe":
+        return replace(self, changes=(*self.changes, (factor, seed)))
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a trial found. With no part, the start could not be drawn or loaded.
+
+    Attributes
+    ----------
+    score
+        How promising it is; lower is better.
+    factor
+        The factor on a start's forces that would suit the target best.
+    error
+        The largest weighted error in force.
+    settled
+        Whether more rounds would gain little.
+    """
+
+    part: Part | None = None
+    kind: str = ""
+    score: float = math.inf
+    factor: float = 1.0
+    error: float = math.inf
+    settled: bool = False
+
+
+class Trials:
+    """The trials of one brief, on this rank alone."""
+
+    def __init__(self, brief: Brief, size: float, deadline: float) -> None:
+        self.brief, self.size, self.deadline = brief, size, deadline
+        self._sketcher: Sketcher | None = None
+        self._drawn: dict[tuple[tuple[int, ...], bool], tuple[Skeleton, shapely.MultiPolygon] | None] = {}
+
+    @property
+    def sketcher(self) -> Sketcher:
+        self._sketcher = self._sketcher or Sketcher(self.brief)
+        return self._sketcher
+
+    def draw(self, recipe: Recipe) -> tuple[Skeleton, shapely.MultiPolygon] | None:
+        if (key := (recipe.seed, recipe.relaxed)) not in self._drawn:
+            self._drawn[key] = self.sketcher.draw(np.random.default_rng(recipe.seed), recipe.relaxed)
+        drawn = self._drawn[key]
+        for factor, seed in recipe.changes if drawn else ():
+            rng = np.random.default_rng(seed) if seed else None
+            for attempt in range(10):  # a change that makes members collide is tried again, smaller
+                assert drawn is not None
+                varied = self.sketcher.varied(drawn[0], factor ** (0.75**attempt), rng)
+                if (outline := self.sketcher.outline(varied)) is not None:
+                    drawn = varied, outline
+                    break
+        return drawn
+
+    def screen(self, recipe: Recipe) -> Outcome:
+        """Load a start once, and see how well it would do with thicker or thinner springs."""
+        brief = self.brief
+        if (drawn := self.draw(recipe)) is None:
+            return Outcome()
+        skeleton, outline = drawn
+        try:
+            mounted = mounted_for(brief, outline, self.size)
+            part = MovingPart(mounted, brief.options, 0.0, (), brief.aloof)
+            response = part.response(brief.target, beyond=bool(skeleton.arms), derivatives=False, patience=PATIENCE)
+        except (InputError, SolveError):
+            return Outcome()
+        thinnest = (self.sketcher.site.wall / skeleton.spring_thickness) ** 2.6
+        factors = FACTORS[(FACTORS >= 0.8 * thinnest) & (np.abs(np.log(FACTORS)) < (0.5 if skeleton.arms else np.inf))]
+        scores = [self._distance(response, x) + FACTOR_COST * abs(np.log(x)) for x in factors]
+        return Outcome(Part(outline), skeleton.kind, min(scores), float(factors[np.argmin(scores)]))
+
+    def begin(self, recipe: Recipe, rounds: int) -> Outcome:
+        """The first rounds of a start's fit."""
+        drawn = self.draw(recipe)
+        return Outcome() if drawn is None else self.improve(Outcome(Part(drawn[1]), drawn[0].kind), rounds)
+
+    def improve(self, start: Outcome, rounds: int) -> Outcome:
+        """More rounds, on a new mesh."""
+        assert start.part is not None
+        try:
+            fit = ShapeFit(
+                self.brief, start.part.outline, self.size, patience=PATIENCE * (8 if self.brief.friction else 2)
+            )
+        except (InputError, SolveError):
+            return replace(start, settled=True) if start.part.fit else Outcome()
+        fit.trust = TRUST if start.part.fit else 1.0
+        for _ in range(rounds):
+            if fit.done(self.brief.tolerance / 2) or time.monotonic() > self.deadline:
+                break
+            fit.round()
+        score = (self._distance(fit.now.response) + self._distance(fit.now.response, nearest=False)) / 2
+        idle = any(kind in start.kind for kind in STOPS) and not fit.now.response.touches
+        score += THIN_COST * fit.now.room.violation + IDLE_COST * idle
+        return Outcome(fit.best if fit.stalled else fit.current, start.kind, score, 1.0, fit.error, fit.stalled)
+
+    def confirm(self, start: Outcome, rounds: int) -> Outcome:
+        """The last rounds, on a finer mesh."""
+        assert start.part is not None
+        *_, part = finish(self.brief, start.part, self.size, rounds, self.deadline)
+        other = self._second_opinion(part)
+        assert part.fit is not None and other.fit is not None
+        part = other if other.fit.faults != part.fit.faults else max(part, other, key=self._error)
+        return replace(start, part=part, error=self._error(part), settled=True)
+
+    def _second_opinion(self, part: Part) -> Part:
+        """The very outline on yet another mesh. A fit can end at the brink of slipping, where the mesh decides."""
+        brief, fit = self.brief, part.fit
+        assert fit is not None
+        try:
+            mounted = brief.mount.outline(part.outline, OTHER_SIZE * self.size, MPI.COMM_SELF)
+            moving = MovingPart(mounted, brief.options, brief.friction, (), brief.aloof)
+            response = moving.response(
+                brief.target, derivatives=False, patience=PATIENCE * (20 if brief.friction else 5)
+            )
+        except (InputError, SolveError):
+            return replace(part, fit=replace(fit, faults=(*fit.faults, "On another mesh it slips or jams.")))
+        curve = np.array([response.strokes, response.forces])
+        return replace(part, fit=replace(fit, curve=curve, miss=brief.target.miss(*curve)))
+
+    def _error(self, part: Part) -> float:
+        assert part.fit is not None
+        return max(float(np.abs(self.brief.target.errors(*part.fit.curve, nearest=False)[0]).max()), part.fit.miss)
+
+    def _distance(self, response: Response, factor: float = 1.0, nearest: bool = True) -> float:
+        errors = self.brief.target.errors(response.strokes, factor * response.forces, nearest)[0]
+        return float(np.sqrt(np.mean(errors**2)))
