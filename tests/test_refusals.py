@@ -81,12 +81,66 @@ def test_refusal(message):
         CASES[message]()
 
 
+def allow(monkeypatch, size):
+    """So many bytes for the machine, beyond those of its processes."""
+    monkeypatch.setenv("TMFIRE_MEMORY", str((fd.COMM_WORLD.size * memory.PROCESS + size) / 1e9))
+
+
 def test_memory_counts_the_element_and_the_control_points(monkeypatch):
-    monkeypatch.setattr(memory, "_installed", lambda: 500_000)
-    with pytest.raises(tm.InputError, match="too large: 882 unknowns need"):  # 2 × 21²
+    allow(monkeypatch, 1.2 * memory.peak(182, 2, 3, True))
+    with pytest.raises(tm.InputError, match="too large: 882 unknowns need.*TMFIRE_MEMORY"):  # 2 × 21²
         tm.Model(tm.rectangle((1, 1), (10, 10), simplices=True), RUBBER, tm.Fixed("left"), element="P2")
     with pytest.raises(tm.InputError, match="too large: 182 unknowns at 2 control point"):  # 2 × 13 × 7
-        optimize(*small_problem())
+        optimize(*small_problem(), updates=0)
+
+
+@pytest.mark.parametrize(
+    "gigabytes, run",
+    [
+        (0.412, (11_162, 2, 8, False, 2)),  # the coupling at 60×30
+        (1.5, (109_442, 2, 8, False, 2)),  # and at 190×95
+        (2.0, (53_865, 3, 8, False, 1)),  # the 3D bracket
+        (1.15, (103_362, 2, 3, True)),  # a sweep on 320×160 squares of P1 triangles
+        (1.57, (28_611, 3, 4, True)),  # and on 32×16×16 cubes of P1 tetrahedra
+    ],
+)
+def test_memory_is_within_a_factor_of_two(gigabytes, run):
+    """Of peak resident sizes that were measured."""
+    assert 0.5 < (memory.PROCESS + memory.peak(*run)) / (1e9 * gigabytes) < 2
+
+
+@pytest.mark.parallel(2)
+def test_the_members_of_an_ensemble_share_a_machines_memory(monkeypatch):
+    ensemble = fd.Ensemble(fd.COMM_WORLD, 1)
+    problem, design = small_problem(comm=ensemble.comm)
+    allow(monkeypatch, 1.5 * memory.peak(182, 2, 3, True, 1))  # enough for one member
+    with pytest.raises(tm.InputError, match="in each of 2 members"):
+        optimize(problem, design, updates=0, ensemble=ensemble)
+
+
+@pytest.mark.parametrize(
+    "group, root, system, file, none",
+    [
+        ("0::/jobs/7/step", "/", "cgroup2 cgroup2 rw", "memory.max", "max"),
+        ("4:cpu,memory:/jobs/7/step", "/", "cgroup cgroup rw,cpu,memory", "memory.limit_in_bytes", 2**63 - 4096),
+        ("4:memory:/docker/a/jobs/7/step", "/docker/a", "cgroup cgroup rw,memory", "memory.limit_in_bytes", 2**62),
+    ],
+)
+def test_memory_knows_the_containers_limit(tmp_path, monkeypatch, group, root, system, file, none):
+    (tmp_path / "cgroup").write_text(f"5:pids:/other\n{group}\n")
+    (tmp_path / "mountinfo").write_text(f"1 0 8:1 / / rw - ext4 sda rw\n9 1 0:3 {root} {tmp_path} rw - {system}\n")
+    for folder, limit in {"jobs": 10**9, "jobs/7": 10**8, "jobs/7/step": none, "other": 1}.items():
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / file).write_text(f"{limit}\n")
+    monkeypatch.setattr(memory, "_PROC", tmp_path)
+    monkeypatch.delenv("TMFIRE_MEMORY", raising=False)
+    with pytest.raises(tm.InputError, match="allows 0.1 GB"):
+        square()
+    monkeypatch.setenv("TMFIRE_MEMORY", "inf")
+    square()
+    monkeypatch.setenv("TMFIRE_MEMORY", "plenty")
+    with pytest.raises(tm.InputError, match="TMFIRE_MEMORY must be a number of GB"):
+        square()
 
 
 def test_a_function_cannot_go_to_the_parts_mesh():

@@ -15,7 +15,7 @@ from pyadjoint import no_annotations
 from .. import plot
 from ..analysis.state import Curve, SolveError
 from ..errors import InputError, count, number
-from ..memory import check_memory
+from ..memory import check_model
 from ..monolithic.method import Monolithic
 from ..options import Parameters, Solver, SolverOptions
 from ..output import checkpoint
@@ -87,7 +87,7 @@ def optimize(
     options = SolverOptions.of(solver_parameters, options_prefix, solver)
     method.check(problem)
     share = EnsembleShare(model.domain, len(problem.levels), ensemble)
-    share.all(lambda: check_memory(model.space.dim(), model.domain.dim, comm, len(share.mine)))
+    check_model(model, len(share.mine), ensemble)
     progress = progress and share.leads
     start = checkpoint.Checkpoint(problem.start(design), {}, {})
     if output is not None:

@@ -12,7 +12,7 @@ from tsfc.ufl_utils import extract_firedrake_constants
 
 from ..errors import InputError, choice
 from ..geometry.domain import Domain, as_domain
-from ..memory import check_memory
+from ..memory import check_model
 from ..options import SolverOptions
 from ..parallel import largest
 from .body import Body
@@ -117,7 +117,7 @@ class Model(Body):
         ):
             raise InputError("Lobatto quadrature has points on the axis, where the hoop strain is 0 / 0. Use Gauss.")
         self.space = fd.VectorFunctionSpace(domain.mesh, family, degree)
-        check_memory(self.space.dim(), domain.dim, domain.comm)
+        check_model(self)
         self.design_space = fd.FunctionSpace(domain.mesh, "CG", 1)
         self.constraints = Constraints(self, self.space, self.supports, self.drives)
         self.elasticity = Elasticity(self, material, self.medium.quadrature)
