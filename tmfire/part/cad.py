@@ -1,4 +1,4 @@
-"""The part as SVG, DXF, STL or STEP."""
+"""The part as SVG, DXF, STL or STEP, or as a deck for Abaqus and CalculiX."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,11 +7,13 @@ import firedrake as fd
 import numpy as np
 import shapely
 
+from ..analysis.stepping import Levels
 from ..errors import InputError, choice, number
 from ..geometry.gmsh_process import write_step
 from ..mechanics.model import Model
 from ..output.files import PathLike, write_atomically
 from .contour import surface_of
+from .deck import write_deck
 from .part import Part
 
 if TYPE_CHECKING:
@@ -23,27 +25,45 @@ SECTIONS = 96
 
 
 def export(
-    path: PathLike, model: Model, design: fd.Function | Part, *, thickness: float = 1.0, units: str = "mm"
+    path: PathLike,
+    model: Model,
+    design: fd.Function | Part,
+    *,
+    thickness: float = 1.0,
+    units: str = "mm",
+    stroke: Levels = 0.0,
+    load: Levels | None = None,
+    steps: int = 20,
+    friction: float = 0.0,
+    cell_size: float | None = None,
 ) -> None:
     """Write a :class:`Part`, or a design's solid beyond a density of 0.5, in the model's coordinates.
 
     ``.svg`` and ``.dxf`` files get the outline, ``.stl`` and ``.step`` files the solid: extruded, or if the model is
-    axisymmetric, turned about the y axis. A 3D design goes to STL only. Loose islands are dropped with a warning.
+    axisymmetric, turned about the y axis. An ``.inp`` file gets the problem that :func:`verify` solves, as a deck for
+    Abaqus and CalculiX. A 3D design goes to STL or to a deck. Loose islands are dropped with a warning.
 
     Parameters
     ----------
     thickness
-        How far a 2D part is extruded.
+        How far a 2D part is extruded. A deck's forces are those of this thickness.
     units
         The model's unit of length, which all but STL record: ``"mm"``, ``"cm"``, ``"m"`` or ``"in"``.
+    stroke, load, steps, friction, cell_size
+        For a deck, as in :func:`verify`. Each leg of the path is one of its steps, in at least `steps` increments.
     """
     kind = Path(path).suffix.lower().replace(".stp", ".step")
-    choice(f"The ending of {path}", kind, (".svg", ".dxf", ".stl", ".step"))
+    choice(f"The ending of {path}", kind, (".svg", ".dxf", ".stl", ".step", ".inp"))
     choice("units", units, _DXF_UNITS)
-    number("thickness", thickness, above=0)
+    thickness = number("thickness", thickness, above=0)
+    if kind == ".inp":
+        write_deck(path, model, design, thickness, units, stroke, load, steps, friction, cell_size)
+        return
+    if np.any(stroke) or load is not None or friction or cell_size is not None:
+        raise InputError(f"stroke, load, friction and cell_size are for an .inp deck. {path} gets the shape at rest.")
     if model.domain.dim == 3 and not isinstance(design, Part):
         if kind != ".stl":
-            raise InputError("A 3D design has no outline. Export it to .stl.")
+            raise InputError("A 3D design has no outline. Export it to .stl or .inp.")
         write_atomically(model.domain.comm, path, surface_of(model, design).export)
         return
     bodies, round_ = Part.of(model, design).outline, model.kinematics.axis is not None
@@ -90,6 +110,11 @@ def _revolution(bodies: shapely.Geometry) -> "trimesh.Trimesh":
     import trimesh  # slow to import
 
     upright = trimesh.transformations.rotation_matrix(-np.pi / 2, [1, 0, 0])  # trimesh turns about z
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(bodies)))
+    left, _, radius, _ = bodies.bounds
+    if left < -1e-9 * radius:
+        raise InputError(f"A solid of revolution about the y axis needs x ≥ 0, and the outline reaches x = {left:g}.")
+    # trimesh's tolerances are absolute: it would drop the faces of a small part that is given in metres.
+    section = shapely.transform(bodies, lambda x: x / radius)
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(section)))
     shells = [trimesh.creation.revolve(np.array(ring.coords), sections=SECTIONS, transform=upright) for ring in rings]
-    return trimesh.util.concatenate(shells)
+    return trimesh.util.concatenate(shells).apply_scale(radius)
