@@ -14,6 +14,6 @@ setup(
     packages=find_packages(include=["tmfire", "tmfire.*"]),
     package_data={"tmfire": ["py.typed", "synthesis/report.html"]},
     python_requires=">=3.11",
-    install_requires=(here / "requirements.txt").read_text().split(),
-    extras_require={"test": (here / "requirements-test.txt").read_text().split()},
+    install_requires=(here / "requirements.txt").read_text().splitlines(),
+    extras_require={"test": (here / "requirements-test.txt").read_text().splitlines()},
 )

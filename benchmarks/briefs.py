@@ -1,4 +1,4 @@
-"""Briefs for synthesize. Beyond the first five, each target is the curve of a known part, which synthesize never sees."""
+"""Briefs for synthesize. Beyond the first five, each target is the curve of a known part, which it never sees."""
 
 from typing import NamedTuple
 
@@ -85,7 +85,8 @@ FIRST = {
     ),
     "bistable": Brief(
         (60, 20), ["left", "right"], ((27, 33), 20), (0, -1), [1, 2, 4, 6, 8, 10, 12],
-        graph(1.5, 0, 60, lambda t: 8 + 7 * np.sin(np.pi * t) ** 2) | box(27, 14, 33, 20), wall=1.2, young=12, plane="stress",
+        graph(1.5, 0, 60, lambda t: 8 + 7 * np.sin(np.pi * t) ** 2) | box(27, 14, 33, 20),
+        wall=1.2, young=12, plane="stress",
     ),
     "slack": Brief(
         (50, 20), ["left"], (50, (7, 13)), (1, 0), [1.5, 3, 4.5, 6, 7.5],

@@ -1,4 +1,4 @@
-"""How often synthesize meets a brief, and how long it takes. Each part is read back from its DXF, and judged on a finer mesh."""
+"""How often synthesize meets a brief, and how long it takes. Each part is judged from its DXF, on a finer mesh."""
 
 import argparse
 import time

@@ -1,4 +1,4 @@
-"""Every script of the README and the tutorials, end to end at a small size."""
+"""Every example, and every script of the README and the tutorials, end to end at a small size."""
 
 import re
 import runpy
@@ -8,6 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import trimesh
+from cases import verify
+
+import tmfire as tm
 
 ROOT = Path(__file__).parents[1]
 
@@ -27,26 +30,60 @@ def table(tmp_path):
 
 
 @pytest.fixture
-def run_page(monkeypatch, tmp_path):
-    def run_page(page):
-        (script,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-        monkeypatch.chdir(tmp_path)
-        exec(re.sub(r"updates=\d+", "updates=2", script), names := {})
+def run_text(monkeypatch, tmp_path):
+    """Run a script of the manual, with few updates and few starts."""
+    monkeypatch.setattr("tmfire.synthesis.search.FIRST_STARTS", 8)
+    monkeypatch.setattr("tmfire.synthesis.search.STAGES", ((2, 3), (1, 4)))
+    monkeypatch.setattr("tmfire.drivers.synthesis.GENERATIONS", 1)
+    monkeypatch.chdir(tmp_path)
+
+    def run_text(script, updates=2):
+        exec(re.sub(r"updates=\d+", f"updates={updates}", script), names := {})
         return names
 
-    return run_page
+    return run_text
 
 
-def test_the_readme(run_page, tmp_path):
-    objective = run_page("README.md")["result"].history["objective"]
-    assert objective[2] < objective[0]
-    assert (tmp_path / "out/hook/curve.png").exists()
+def tutorial(name):
+    return (ROOT / "docs/tutorials" / f"{name}.py").read_text()
 
 
-def test_the_first_result(run_page, tmp_path):
-    force = run_page("docs/install.md")["curve"].force
-    assert force[-1] - force[-2] > 1.5 * force[0]  # two jaws bend where one did
-    assert (tmp_path / "clip.png").exists()
+@pytest.mark.filterwarnings("ignore:synthesize returns")
+def test_the_readme_and_the_first_tutorial(run_text, tmp_path):
+    (readme,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    for script, folder in (readme, "button"), (tutorial("1_first_part"), "first_part"):
+        assert run_text(script)["part"].fit.miss < 0.2
+        assert (tmp_path / "out" / folder / "report.html").exists()
+
+
+@pytest.mark.filterwarnings("ignore:synthesize returns")
+def test_spring(run, run_text, table, tmp_path):
+    (target := tmp_path.parent / "linear.csv").write_text("Weg;Kraft\n1;0,05\n2;0,1\n")
+    run("spring", f"--target {target}")
+    curve = table("curve")
+    assert np.interp([1, 2], curve["stroke"], curve["force"]) == pytest.approx([0.05, 0.1], abs=0.005)
+
+
+def test_the_tutorial_on_contact(run_text):
+    report = run_text(tutorial("2_contact"))["report"]
+    assert report.graded.force == pytest.approx(report.fitted.force, abs=0.05 * report.fitted.force[-1])
+    assert report.fitted.force[-1] - report.fitted.force[-2] > 1.5 * report.fitted.force[0]  # two jaws bend, not one
+
+
+def test_the_tutorial_on_the_hook(run_text, tmp_path):
+    names = run_text(tutorial("3_hook"), updates=40)
+    assert names["report"].onset[0] < names["report"].onset[1]  # grey touches early
+    assert names["part"].fit.reached and trimesh.load(tmp_path / "out/hook/part.stl").is_watertight
+
+
+def test_the_tutorial_on_a_drawing(run_text):
+    names = run_text(tutorial("4_your_drawing"))
+    assert names["report"].onset[1] == pytest.approx(3, rel=0.02) and names["part"].fit.reached
+
+
+def test_the_tutorial_on_physics(run_text):
+    names = run_text(tutorial("5_your_physics"))
+    assert names["orders"] == pytest.approx((2, 3), abs=0.1) and names["slope"] < 0
 
 
 def test_coupling(run, table, tmp_path):
@@ -100,12 +137,18 @@ def test_the_bracket_sheds_material_and_then_improves(run, table):
     assert history["objective"][-1] < history["objective"][within][0]
 
 
-@pytest.mark.parametrize(("example", "flags"), [("mechanism", "--refine 1"), ("bumper", "")])
-def test_a_design_improves(run, table, example, flags):
-    run(example, f"{flags} --updates 3")
+def test_the_mechanism_improves(run, table):
+    run("mechanism", "--refine 1 --updates 3")
     objective = table("history")["objective"]
     assert len(objective) == 4
     assert objective[-1] < objective[0]
+
+
+def test_the_bumpers_part_follows_its_target(run, table, tmp_path):
+    names = run("bumper", "--updates 3")
+    assert table("history")["objective"][-1] < table("history")["objective"][0]
+    report = verify(names["model"], tm.load_part(tmp_path / "part.dxf"), 4.5, steps=3)
+    assert report.fitted.force == pytest.approx([0.015, 0.03, 0.2], abs=0.03 * 0.2)
 
 
 def test_own_objective(run, capfd):

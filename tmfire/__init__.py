@@ -7,9 +7,8 @@ from .curves.reading import read_curve
 from .curves.thinning import thin_curve
 from .drivers.analysis import sweep, verify
 from .drivers.fitting import fit_shape
-from .drivers.synthesis import synthesize
-from .problem.sharpness import Sharpness
 from .drivers.optimization import optimize, refine
+from .drivers.synthesis import synthesize
 from .errors import InputError
 from .geometry.domain import Domain
 from .geometry.gmsh_files import read_gmsh
@@ -35,6 +34,7 @@ from .problem.limits import StrainLimit, StressLimit
 from .problem.objectives import Compliance, Displacement, Integral, InterfaceWidth, Reaction, TargetCurve, Work
 from .problem.problem import Problem
 from .problem.records import Result, Update
+from .problem.sharpness import Sharpness
 from .problem.taylor import taylor_test
 from .schedule import Schedule
 from .taped.mma import MMA

@@ -25,8 +25,9 @@ UNKNOWN = {2: 1500, 3: 8000}
 MATRIX_ENTRY, FACTOR_ENTRY = 40, 10
 #: Terms on inner facets make the tangent's rows so many times as long.
 FACET_TERMS = 2.4
-#: From so many unknowns on, a forward solve in 3D iterates, and keeps no full factors. `linear.LARGE` says the same.
-ITERATING = 20_000
+#: From so many unknowns on, a forward solve in 3D iterates, and keeps no full factors. That beats a
+#: factorization that serves a single Newton step.
+LARGE = 20_000
 
 _PROC = Path("/proc/self")
 _LIMIT_FILES = {"cgroup": "memory.limit_in_bytes", "cgroup2": "memory.max"}
@@ -53,7 +54,7 @@ def peak(unknowns: int, dim: int, nodes: int, facets: bool, points: int = 0) -> 
     row = dim**2 * nodes * (FACET_TERMS if facets else 1)
     # The laws of nested dissection. Their constants fit MUMPS's factors on grids of 4,000 to 90,000 unknowns.
     fill = row**0.65 * (7.5 * math.log(1 + unknowns / 200) if dim == 2 else 2.8 * unknowns ** (1 / 3))
-    factored = points + (dim == 2 or unknowns < ITERATING or facets)  # with those terms the iteration tends to fail
+    factored = points + (dim == 2 or unknowns < LARGE or facets)  # with those terms the iteration tends to fail
     return unknowns * (UNKNOWN[dim] + (1 + points) * row * MATRIX_ENTRY + factored * fill * FACTOR_ENTRY)
 
 

@@ -34,7 +34,7 @@ class Iteration(NamedTuple):
     stroke, load
         The level that is being solved for.
     number
-        Counts from 1 at each attempt.
+        Counts from 1 at each attempt, with the cheap corrections that reuse the last factors.
     residual
         The norm of the forces out of balance, before the step.
     step
@@ -70,7 +70,8 @@ class Solver:
         Newton's method stops at a step of this size, relative to the displacement. By default 1e-5, and 1e-11
         where derivatives may follow.
     iterations
-        After so many Newton iterations a load step is cut. By default 30, and 60 in true contact.
+        After so many Newton iterations, each with a new tangent, a load step is cut. By default 30, and 60 in
+        true contact.
     monitor
         ``True`` prints each iteration. A function is called with each :class:`Iteration`, on every rank.
     """

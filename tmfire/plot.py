@@ -5,6 +5,7 @@ With `path` it also saves the figure. Under MPI every rank must call; rank 0 wri
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import cast
 
 import firedrake as fd
 import matplotlib.pyplot as plt
@@ -15,9 +16,11 @@ from matplotlib.animation import FuncAnimation, PillowWriter
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
+from matplotlib.tri import Triangulation
 from mpi4py import MPI
+from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from pyadjoint import no_annotations
 
@@ -40,6 +43,7 @@ def design(
 ) -> Artist:
     """The density of a design, from white to black, or a :class:`Part`. In 3D, the surface on which it is 0.5."""
     ax = axes or _new_axes(model)
+    drawn: Artist
     if isinstance(design, Part):
         drawn = ax.add_patch(shapely.plotting.patch_from_polygon(design.outline, facecolor="black", linewidth=0))
         _frame(ax, np.vstack([model.domain.lower, model.domain.upper, shapely.get_coordinates(design.outline)])[None])
@@ -221,7 +225,7 @@ def _body(ax: Axes, lattice: Lattice, x: np.ndarray, density: np.ndarray, grid: 
         drawn = Poly3DCollection(
             _upright(vertices)[faces], shade=bool(len(faces)), facecolors="#8fa9c4", linewidths=0, antialiased=False
         )
-        ax.add_collection3d(drawn)
+        cast(Axes3D, ax).add_collection3d(drawn)
     else:
         if grid:
             ax.add_collection(LineCollection(list(x[:, lattice.outline]), colors="#9cc3e6", linewidths=0.3, zorder=0))
@@ -230,7 +234,13 @@ def _body(ax: Axes, lattice: Lattice, x: np.ndarray, density: np.ndarray, grid: 
         values = density.ravel()
         triangles = triangles[values[triangles].max(axis=1) > 0.02] if (values > 0.02).any() else triangles
         drawn = ax.tripcolor(
-            *x.reshape(-1, 2).T, triangles, values, shading="gouraud", cmap="Greys", vmin=0, vmax=1, rasterized=True
+            Triangulation(x[..., 0].ravel(), x[..., 1].ravel(), triangles),
+            values,
+            shading="gouraud",
+            cmap="Greys",
+            vmin=0,
+            vmax=1,
+            rasterized=True,
         )
     _frame(ax, x)
     return drawn
@@ -245,15 +255,16 @@ def _frame(ax: Axes, x: np.ndarray) -> None:
         x = _upright(x)
         ax.set(xlabel="x", ylabel="−z", zlabel="y")
         ax.locator_params(nbins=4)
-        ax.view_init(20, -65)
+        cast(Axes3D, ax).view_init(20, -65)
     low, high = x.min(axis=(0, 1)), x.max(axis=(0, 1))
     margin = 0.01 * (high - low).max()
     ax.set(**{f"{name}lim": (a - margin, b + margin) for name, a, b in zip("xyz", low, high, strict=False)})
     ax.set_aspect("equal")
 
 
-def _save(comm: MPI.Comm, figure: FigureBase, path: PathLike | None, own: bool) -> None:
+def _save(comm: MPI.Comm, part: FigureBase, path: PathLike | None, own: bool) -> None:
     if path is not None:
+        figure = cast(Figure, part.get_figure(root=True))
         choice(f"The ending of {path}", Path(path).suffix.lower()[1:], figure.canvas.get_supported_filetypes())
         write_atomically(comm, path, lambda target: figure.savefig(target, dpi=130))
         if own:

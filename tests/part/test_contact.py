@@ -157,7 +157,8 @@ def test_two_blocks_meet_in_3d(graded):
     domain = tm.cuboid((0.4, 1, 0.4), (1, 10, 1), simplices=graded)
     material = tm.NeoHookean(young=1, poisson=0, energy="lame")
     medium = tm.ThirdMedium(1e-6, 1e-7, weighted=False, interior_penalty=False)
-    model = tm.Model(domain, material, tm.Fixed("bottom"), tm.Drive("top", (0, -1, 0)), medium=medium)
+    walls = [tm.Fixed(side, axis) for side, axis in zip(("left", "right", "back", "front"), "xxzz", strict=True)]
+    model = tm.Model(domain, material, [tm.Fixed("bottom"), *walls], tm.Drive("top", (0, -1, 0)), medium=medium)
     y, gap = fd.SpatialCoordinate(domain.mesh)[1], 0.14 if graded else 0.1
     design = tm.layout(model, ~tm.Box(y=(0.5, 0.6)))
     if graded:

@@ -18,8 +18,6 @@ from .assembly import copy_into, vector
 SMALL = 15e6
 # Its test for a zero pivot is absolute, and would take the void for one.
 _NATIVE = {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "nd", "pc_factor_zeropivot": 1e-300}
-#: In 3D, from so many unknowns on, iterating beats a factorization that serves a single Newton step.
-LARGE = 20_000
 TRIES = 3
 _ITERATIVE = {"ksp_type": "gmres", "ksp_gmres_restart": 100, "ksp_max_it": 400, "ksp_rtol": 1e-6, "pc_type": "bjacobi"}
 #: The largest true residual, relative to the right-hand side, of a solve; and of one that only guides Newton's method.
@@ -173,7 +171,7 @@ class SymmetricSolver(LinearSolver):
         defaults = {**super()._defaults(matrix), "pc_type": "cholesky"}
         if "pc_factor_mat_ordering_type" in defaults:  # minimum degree suits slender members, and is quick to find
             return defaults | {"pc_factor_mat_ordering_type": "amd"}
-        return defaults | {"mat_mumps_icntl_13": 1}  # or MUMPS does not count all negative pivots
+        return defaults | {"mat_mumps_icntl_13": 1, "mat_mumps_icntl_24": 1}  # or MUMPS does not count its pivots
 
     def factor_if_definite(self, matrix: PETSc.Mat, shift: float) -> bool:
         """Factor `matrix` + `shift` I, and say whether it is definite. The user's own solver is trusted to cope."""

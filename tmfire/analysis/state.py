@@ -31,8 +31,8 @@ class State:
     stroke, load
         The drives' stroke and the forces' load factor.
     force
-        The drives' :meth:`reaction` as a number, per unit thickness in a plane. Against a stiff body it has the stroke's
-        sign.
+        The drives' :meth:`reaction` as a number, per unit thickness in a plane. Against a stiff body it has the
+        stroke's sign.
     iterations
         The Newton iterations that it took to get here from the state before, failed ones included.
     """

@@ -15,10 +15,11 @@ from ufl import grad, inner
 
 from ..mechanics.materials import Expr
 from ..mechanics.model import Model
+from ..memory import LARGE
 from ..options import SolverOptions
 from ..parallel import largest
 from .assembly import Assembler, add_into, peak, store
-from .linear import LARGE, Breakdown, LinearSolver
+from .linear import Breakdown, LinearSolver
 from .newton import ROUNDING, Iterate, Level, Newton, Step
 from .overlap import Overlap, find_overlap
 from .volume_ratio import CRUSHED, VolumeRatio, positive_update

@@ -20,9 +20,6 @@ from ..part.mount import Mount, MountedPart
 from ..part.part import Part
 from ..part.verification import Verification, compare, offset
 
-#: A Part owes nothing to the model's mesh, so by default at least so many of its cells would span the domain.
-CELLS = 50
-
 
 @no_annotations
 def sweep(
@@ -101,11 +98,10 @@ def verify(
     levels = load_path(model, stroke, load, count("steps", steps, 2))
     options, domain = SolverOptions.of(solver_parameters, options_prefix, solver), model.domain
     friction, tolerance = number("friction", friction, least=0), number("tolerance", tolerance, least=0)
-    default = min(domain.cell_size, domain.size / CELLS) if isinstance(design, Part) else domain.cell_size
-    size = default if cell_size is None else number("cell_size", cell_size, above=0)
     if domain.dim == 3 and (tolerance or cell_size):
         raise InputError("tolerance and cell_size are for 2D parts. In 3D, refine the design's mesh.")
     mount = Mount(model)
+    size = mount.cell_size(design, cell_size)
     if domain.dim == 3 and not isinstance(design, Part):
         part = mount.solid(design)
     else:

@@ -116,7 +116,7 @@ def fit_shape(
                     taken += 1
                     yield fit.best
                 for k, part in enumerate(finish(brief, fit.best, size, 0 if fit.stalled else rounds - taken)):
-                    taken += bool(k)
+                    taken = min(taken + bool(k), rounds)
                     yield part
 
             for part in parts():

@@ -30,7 +30,7 @@ from ..problem.limits import Limit, StrainLimit
 from ..synthesis import journal
 from ..synthesis.feasibility import check_reach
 from ..synthesis.report import write_report
-from ..synthesis.search import GENERATIONS, Entry, Search
+from ..synthesis.search import BEFORE_RESHAPING, GENERATIONS, Entry, Search
 from ..synthesis.trials import Trials
 from .fitting import brief_of, checkpoint_file
 
@@ -96,7 +96,8 @@ def synthesize(
     thickness
         Of the STL file's extrusion; by default a quarter of the domain's length.
     output, resume, overwrite
-        A folder for the checkpoint, and at the end the part, its curves and ``report.html``; and as in :func:`optimize`.
+        A folder for the checkpoint, and at the end the part, its curves and ``report.html``; and as in
+        :func:`optimize`.
     progress, solver
         As in :func:`sweep`.
 
@@ -132,6 +133,8 @@ def synthesize(
             if search.reached or (search.fitted and search.out_of_time):
                 break
             yield from (f"generation {index + 1}, {stage}" for stage in search.generation(index))
+            if index + 1 == BEFORE_RESHAPING and not search.reached:
+                yield from search.reshape()
         yield from search.conclude()
 
     with status_line(comm, progress, "searching") as line:

@@ -1,6 +1,7 @@
 """What every term of the residual integrates over."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import firedrake as fd
 import ufl
@@ -27,7 +28,7 @@ class WeightedMeasure:
         return WeightedMeasure(self.weight, self.measure(*args, **kwargs))
 
 
-Measure = ufl.Measure | WeightedMeasure
+Measure: TypeAlias = ufl.Measure | WeightedMeasure
 
 
 class Body:

@@ -21,6 +21,9 @@ VirtualWork = Callable[[Expr, Expr, Expr, Expr], ufl.Form]
 class Load(ABC):
     """A load that needs the body's measures or boundaries to become such a function."""
 
+    #: Whether it is independent of the displacement.
+    dead = True
+
     @abstractmethod
     def on(self, body: Body) -> VirtualWork:
         """The load on this body."""

@@ -104,7 +104,9 @@ class Model(Body):
             raise InputError(f'units takes the names of a length and a force, such as ("mm", "N"); not {units!r}.')
         self.units = units
         self.supports, self.drives = _listed("supports", supports, Fixed), _listed("drive", drive, Drive)
-        self.loads = _as_list(loads)
+        #: All that prescribes a displacement.
+        self.prescribed: list[Fixed | Drive] = [*self.supports, *self.drives]
+        self.loads: list[Load | VirtualWork] = _as_list(loads)
         (self.medium,) = _listed("medium", medium or ThirdMedium(), ThirdMedium)
         (interpolation,) = _listed("interpolation", interpolation or Sigmoid(), Interpolation)  # type: ignore[type-abstract]
         elements = _ELEMENTS[domain.cell]

@@ -22,7 +22,8 @@ from .coupled import CoupledSystem, Unknowns, Vec
 
 #: The most that χ moves in a first step; and in a step beyond which Δt does not grow.
 FIRST_MOVE, LONG_MOVE = 0.2, 2.0
-#: If Newton's method fails for a step that would move χ less than this, or so many times, the branch of equilibria ends.
+#: If Newton's method fails for a step that would move χ less than this, or so many times, the branch of equilibria
+#: ends.
 COLLAPSE, MOST_ATTEMPTS = 2e-3, 8
 #: Δt falls by this factor after a failure. It grows after a step of at most so many iterations.
 CUT, EASY = 3, 5
@@ -284,11 +285,11 @@ class Flow:
                 float(memory[f"{name}_mu"]),
                 u,
                 adjoint,
-                [memory[f"{name}_sigma_{j}"] for j in range(len(points) + 1)],
+                [np.asarray(memory[f"{name}_sigma_{j}"]) for j in range(len(points) + 1)],
             )
 
         self.x, self.velocity = unknowns("x"), unknowns("velocity") if "velocity_chi" in memory else None
-        self.dt, self.reach, self.scale, iterations, switches = memory["counters"].tolist()
+        self.dt, self.reach, self.scale, iterations, switches = np.asarray(memory["counters"]).tolist()
         confirmed = unknowns("confirmed") if "confirmed_chi" in memory else None
         self.reloads = ReloadCheck(confirmed, int(memory.get("setbacks", 0)))
         self.iterations, self.switches = int(iterations), int(switches)

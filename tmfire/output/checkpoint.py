@@ -164,7 +164,7 @@ def _contents(path: Path) -> tuple[dict, dict[str, np.ndarray]]:
     return header, arrays
 
 
-def _same(a: ArrayLike, b: ArrayLike) -> bool:
+def _same(a: ArrayLike, b: object) -> bool:
     if a is None or isinstance(b, str):
         return bool(a == b)
-    return np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=1e-8, atol=0)
+    return np.shape(a) == (values := np.asarray(b)).shape and np.allclose(a, values, rtol=1e-8, atol=0)

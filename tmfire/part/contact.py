@@ -79,7 +79,8 @@ class ContactNewton(Newton):
         self.set_field(self.design)
         self.surface = Surface(model, part.obstacles, part.barrier)
         R = self.work(fd.TestFunction(model.space))
-        self.residual, self.tangent = Assembler(R), Tangent(fd.derivative(R, self.u), model.constraints, options)
+        dead = all(getattr(load, "dead", False) for load in model.loads)
+        self.residual, self.tangent = Assembler(R), Tangent(fd.derivative(R, self.u), model.constraints, options, dead)
         self.linear = self.tangent.linear
         # The barrier's second derivative, for each area, is of the order of its reach squared.
         stiffness = model.shear / (CUSHION * part.barrier) * model.volume / model.domain.volume

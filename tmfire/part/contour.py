@@ -45,7 +45,7 @@ def surface_of(model: Model, design: fd.Function) -> "trimesh.Trimesh":
     attached = [anchors.query(body.vertices)[0].min() < 1e-6 * model.domain.size for body in bodies]
     kept = without_islands(bodies, attached, [body.volume for body in bodies])
     loose = [body.bounds for body, held in zip(bodies, attached, strict=True) if not held]
-    return trimesh.util.concatenate(
+    return trimesh.util.concatenate(  # type: ignore[return-value]
         kept
         + [
             cavity
@@ -72,7 +72,7 @@ def facets(domain: Domain, boundary: Boundary) -> np.ndarray:
 
 
 def _anchors(model: Model) -> np.ndarray:
-    domain, names = model.domain, [item.boundary for item in (*model.supports, *model.drives)]
+    domain, names = model.domain, [item.boundary for item in model.prescribed]
     corners = [facets(domain, name).reshape(-1, domain.dim) for name in names if not domain.is_point(name)]
     return np.concatenate([*corners, *(domain.points[str(name)] for name in names if str(name) in domain.points)])
 

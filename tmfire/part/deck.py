@@ -25,8 +25,6 @@ from .mount import Mount, MountedPart
 from .part import Part
 from .surface import Surface
 
-#: As in `verify`, by default at least so many cells of a Part would span the domain.
-CELLS = 50
 #: Contact is as stiff as this many cells of the solid, and sticking friction this share of that.
 PENALTY, STICKING = 50.0, 0.1
 #: The spring that measures the drive's reaction is so many times as stiff as a cube of the solid, of the part's size.
@@ -70,12 +68,11 @@ def write_deck(
     if domain.dim == 3 and cell_size is not None:
         raise InputError("cell_size is for 2D parts. In 3D, refine the design's mesh.")
     _check_loads(model)
-    default = min(domain.cell_size, domain.size / CELLS) if isinstance(design, Part) else domain.cell_size
-    size = default if cell_size is None else number("cell_size", cell_size, above=0)
+    mount = Mount(model)
     if domain.dim == 3 and not isinstance(design, Part):
-        part = Mount(model).solid(design)
+        part = mount.solid(design)
     else:
-        part = Mount(model).outline(Part.of(model, design).outline, size, domain.comm)
+        part = mount.outline(Part.of(model, design).outline, mount.cell_size(design, cell_size), domain.comm)
     deck = _Deck(part, thickness, friction)
     for note in deck.notes:
         warnings.warn(note, stacklevel=4)

@@ -22,7 +22,8 @@ from .sensitivity import MovingPart, Response
 from .shape_step import Metric, ShapeStep
 from .target import Target
 
-#: At full trust a step moves no vertex by more than this share of the domain, and strains no cell by more than the next.
+#: At full trust a step moves no vertex by more than this share of the domain, and strains no cell by more than the
+#: next.
 REACH, STRETCH = 0.04, 0.35
 #: Trust falls by this factor when a step is refused, and rises by the next when one is taken. Below the last it stalls.
 DISTRUST, TRUST, STALLED = 0.35, 1.6, 0.02
@@ -34,16 +35,17 @@ NEAR = 0.025
 DEGRADED, EDGES = 0.45, 1.9
 #: The weights of walls and gaps that are too thin, and of strain or stress beyond a limit, beside the errors in force.
 THINNESS, EXCESS = 0.3, 0.7
-#: The last rounds are on cells of this share of the size.
-FINE = 0.6
+#: The last rounds are on cells of this share of the size, and the finished outline is loaded on ones of the next.
+FINE, OTHER = 0.6, 0.5
 #: A new mesh smooths over this share of a coarse cell, and its edges turn by about this angle; fine ones by less.
 RIPPLE, TURN = 0.3, np.radians(26)
 #: The reach of the barrier on the coarse mesh and on the fine one, as shares of the domain.
 WIDE_BARRIER, FINE_BARRIER = 1e-3, 2e-4
-#: A step is refused if loading takes this many Newton iterations more than twice as many as before: it has set off snaps.
+#: A step is refused if loading takes this many Newton iterations more than twice as many as before: it has set off
+#: snaps.
 PATIENCE = 150
 #: The fit aims at this share of the tolerance, which leaves some for another mesh.
-AIM = 0.7
+AIM = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +106,7 @@ class ShapeFit:
         self.reach = REACH * brief.mount.model.domain.size
         self.trust, self.stalled, self.nearest = 1.0, False, not fine
         self._merits: list[float] = []
+        self.now: _Shape
         self._mesh(outline)
         self.best = self._part(self.now)
         self._choose_errors()
@@ -111,9 +114,7 @@ class ShapeFit:
     @property
     def error(self) -> float:
         """The largest weighted error in force, at the points that steer and those that judge."""
-        response, target = self.now.response, self.brief.target
-        errors = target.errors(response.strokes, response.forces, nearest=False)[0]
-        return max(float(np.abs(errors).max()), target.miss(response.strokes, response.forces))
+        return self.brief.target.largest_error(self.now.response.strokes, self.now.response.forces)
 
     @property
     def current(self) -> Part:
@@ -198,7 +199,7 @@ class ShapeFit:
             axes, ends = {k for item in supports for k in item.components(2)}, mesh.facets[marker]
             loaded = any(marker in mount.markers[item.boundary] for item in others)
             roller = len(axes) == 1 and not loaded and np.ptp(x[ends, min(axes)]) < 4 * mount.tolerance
-            free[np.ix_(ends.ravel(), list(axes) if roller else [0, 1])] = False
+            free[ends.reshape(-1, 1), list(axes) if roller else [0, 1]] = False
         spots = [*mount.pins, *(load.point for load in model.loads if isinstance(load, PointForce))]
         held = self.brief.bounds.required.buffer(mount.tolerance) | shapely.MultiPoint(spots).buffer(1.5 * self.size)
         free[shapely.intersects_xy(held, *x.T)] = False
@@ -260,6 +261,21 @@ def finish(brief: Brief, part: Part, size: float, rounds: int, deadline: float =
             break
         fine.round()
         yield fine.best
+    yield _second_opinion(brief, fine.best, OTHER * size)
+
+
+def _second_opinion(brief: Brief, part: Part, size: float) -> Part:
+    """The part with its worse curve of two. A fit can end on the brink of slipping, where the mesh decides."""
+    fit, target = part.fit, brief.target
+    assert fit is not None
+    try:
+        mounted = brief.mount.outline(part.outline, size, MPI.COMM_SELF)
+        moving = MovingPart(mounted, brief.options, brief.friction, (), brief.aloof)
+        response = moving.response(target, derivatives=False, patience=20 * PATIENCE)
+    except (InputError, SolveError) as error:
+        return replace(part, fit=replace(fit, faults=(*fit.faults, f"It fails on another mesh: {error}")))
+    curve = max(fit.curve, np.array([response.strokes, response.forces]), key=lambda x: target.largest_error(*x))
+    return replace(part, fit=replace(fit, curve=curve, miss=target.miss(*curve)))
 
 
 def _quality(vertices: np.ndarray, cells: np.ndarray) -> np.ndarray:

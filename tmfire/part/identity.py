@@ -16,9 +16,7 @@ def identity(brief: Brief) -> dict[str, list[float]]:
     def place(geometry: shapely.Geometry) -> list[float]:
         return [geometry.length, *shapely.get_coordinates(geometry.centroid).ravel().tolist()]
 
-    held = [
-        x for item in (*model.supports, *model.drives) for x in (*place(mount.line(item.boundary)), *item.components(2))
-    ]
+    held = [x for item in model.prescribed for x in (*place(mount.line(item.boundary)), *item.components(2))]
     return {
         "target": brief.target.judged.ravel().tolist(),
         "material or plane": [model.bulk, model.shear, model.kinematics.thins, model.kinematics.axis is not None],

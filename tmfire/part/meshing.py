@@ -56,5 +56,6 @@ def mesh_outline(
     dots = [index(pin) for pin in pins if core.contains(shapely.Point(pin))]
     vertices, cells = triangulate(np.array(points), bodies, np.concatenate(inner), np.array(dots, dtype=int), size)
     edges = np.concatenate([*segments, *inner])
-    marked = {marker: edges[lies_on(*vertices[edges.T], line, 2 * tolerance)] for marker, line in lines.items()}
+    starts, ends = vertices[edges.T]
+    marked = {marker: edges[lies_on(starts, ends, line, 2 * tolerance)] for marker, line in lines.items()}
     return PartMesh(vertices, cells, {marker: rows for marker, rows in marked.items() if len(rows)}, bodies)

@@ -9,7 +9,7 @@ import shapely
 from mpi4py import MPI
 from pyadjoint import no_annotations
 
-from ..errors import InputError, point
+from ..errors import InputError, number, point
 from ..geometry.contour import solid_polygons
 from ..geometry.domain import Boundary, Domain
 from ..geometry.lattice import Lattice
@@ -25,12 +25,14 @@ from .cutting import mesh_solid
 from .meshing import PartMesh, mesh_outline
 from .obstacles import Obstacle, obstacles_of
 from .outline import Smoothing
-from .part import polygons
+from .part import Part, polygons
 
 #: What is nearer to a boundary than this share of the domain lies on it. Drawings round their numbers.
 TOUCHING = 2e-5
 #: Surfaces repel each other within this share of the domain.
 BARRIER = 1e-4
+#: A Part owes nothing to the model's mesh, so by default at least so many of its cells would span the domain.
+CELLS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,13 @@ class Mount:
         """Where some of the problem's boundaries lie, in 2D."""
         return shapely.union_all([self.lines[marker] for name in boundaries for marker in self.markers[name]])
 
+    def cell_size(self, design: fd.Function | Part, given: float | None) -> float:
+        """The size of a 2D part's cells: the `given` one, or else the model's."""
+        domain = self.model.domain
+        if given is not None:
+            return number("cell_size", given, above=0)
+        return min(domain.cell_size, domain.size / CELLS) if isinstance(design, Part) else domain.cell_size
+
     @property
     def pins(self) -> np.ndarray:
         """The places of point supports."""
@@ -117,7 +126,7 @@ class Mount:
     @no_annotations
     def solid(self, design: fd.Function) -> MountedPart:
         """The problem on ten-node tetrahedra, cut from the mesh of a 3D design."""
-        anchors = [m for item in (*self.model.supports, *self.model.drives) for m in self.markers[item.boundary]]
+        anchors = [m for item in self.model.prescribed for m in self.markers[item.boundary]]
         return self._posed(mesh_solid(self.model, design, self.facets, anchors), self.model.domain.comm, BARRIER)
 
     @no_annotations
@@ -170,8 +179,8 @@ class Mount:
         self, load: Load | VirtualWork, mesh: PartMesh, domain: Domain, notes: list[str]
     ) -> Load | VirtualWork:
         """The load, for a part that may cover only some of its place."""
-        in_2d = isinstance(load, PointForce) and mesh.rings
-        if in_2d and not mesh.outline(mesh.vertices).intersects(shapely.Point(load.point)):
+        outline = mesh.outline(mesh.vertices)  # empty in 3D, where the force itself finds out
+        if isinstance(load, PointForce) and outline.distance(shapely.Point(load.point)) > self.tolerance:
             raise InputError(f"The part does not reach the point force at {point(load.point)}.")
         if hasattr(load, "boundary") and not set(self.markers[load.boundary]) & set(mesh.facets):
             raise InputError(f"The part does not reach the loaded boundary {load.boundary!r}.")
@@ -191,7 +200,8 @@ class Mount:
 def _subdomains(model: Model, work: VirtualWork) -> tuple[set[int], set[int]]:
     """The facet markers and the cell markers on which a user's load acts."""
     form = work(fd.Function(model.space), fd.TestFunction(model.space), model.new_design(), fd.Constant(1))
-    on_facets, on_cells = set(), set()
+    on_facets: set[int] = set()
+    on_cells: set[int] = set()
     for integral in form.integrals():
         markers = {int(m) for m in np.atleast_1d(integral.subdomain_id()).tolist() if not isinstance(m, str)}
         (on_cells if integral.integral_type() == "cell" else on_facets).update(markers)

@@ -44,7 +44,7 @@ def obstacles_of(model: Model, facets: Mapping[int, np.ndarray]) -> list[Obstacl
     corners, centres = lattice.points.reshape(-1, domain.dim), lattice.points.mean(axis=1)
     tree, lift = point_tree(corners), lattice.sample(model.constraints.lift).reshape(corners.shape)
     items: dict[int, list[Fixed | Drive]] = {}
-    for item in (*model.supports, *model.drives):
+    for item in model.prescribed:
         for marker in () if domain.is_point(item.boundary) else domain.boundary(item.boundary):
             items.setdefault(marker, []).append(item)
     obstacles = []

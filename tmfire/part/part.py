@@ -165,8 +165,8 @@ def load_part(path: PathLike, *, units: str | None = None, comm: MPI.Comm = fd.C
     Parameters
     ----------
     units
-        The model's unit of length: ``"mm"``, ``"cm"``, ``"m"`` or ``"in"``. A drawing that records another is converted.
-        Without it, the drawing's numbers are taken as they stand.
+        The model's unit of length: ``"mm"``, ``"cm"``, ``"m"`` or ``"in"``. A drawing that records another is
+        converted. Without it, the drawing's numbers are taken as they stand.
     """
 
     def read() -> Part:

@@ -138,9 +138,10 @@ class MovingPart:
         equilibrium, the displacement's change does no work."""
         newton, surface = self.newton, self.newton.surface
         K, hessians = newton.linearize(state)
-        push = K * newton.lift
+        push = K.createVecRight()
+        K.multTranspose(newton.lift, push)
         surface.add_forces(sum(hessians) @ surface.spread(newton.lift, 1).ravel(), push)
-        return self._work_gradient(newton.lift - newton.linear.solve(push), 1, hessians[0]), hessians[0]
+        return self._work_gradient(newton.lift - newton.linear.solve(push, transpose=True), 1, hessians[0]), hessians[0]
 
     def _work_gradient(self, v: PETSc.Vec, stroke: float, barrier: scipy.sparse.csc_matrix) -> np.ndarray:
         """Of the work on `v`. Contact sees only X + u, so its derivative in X is its own Hessian."""
@@ -153,7 +154,7 @@ class MovingPart:
         found = []
         for charge, charge_u, _, charge_X in self._limits:
             if (cubed := charge()) > 1e-12:
-                adjoint = -self.newton.linear.solve(charge_u())
+                adjoint = -self.newton.linear.solve(charge_u(), transpose=True)
                 gradient = self._by_vertex(charge_X()) + self._work_gradient(adjoint, 0, barrier)
                 found.append((cubed ** (1 / 3), gradient / (3 * cubed ** (2 / 3))))
         return found

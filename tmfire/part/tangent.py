@@ -26,9 +26,10 @@ class Tangent:
         Whether the last one is known to be positive definite as it was.
     """
 
-    def __init__(self, form: ufl.Form, constraints: Constraints, options: SolverOptions) -> None:
+    def __init__(self, form: ufl.Form, constraints: Constraints, options: SolverOptions, symmetric: bool) -> None:
         self._solid, self._constraints, self._options = Assembler(form, blocked=False), constraints, options
-        self.linear = SymmetricSolver.on(constraints, options)
+        self._cholesky = SymmetricSolver.on(constraints, options)
+        self.linear = self._cholesky if symmetric else LinearSolver.on(constraints, options)
         self.definite, self._shift = False, 0.0
         self._sum: PETSc.Mat | None = None
         self._entries = np.zeros(0, dtype=np.int64)  # those that contact has added to the pattern
@@ -40,10 +41,17 @@ class Tangent:
             K.axpy(1, viscous.convert("aij", PETSc.Mat()), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         self._matrix = K if contact is None and self._sum is None else self._with_contact(K, surface, contact)
         shift, diagonal = 0.0, K.getDiagonal().norm(PETSc.NormType.N1) / K.size[0]
-        while not self.linear.factor_if_definite(self._matrix, shift * diagonal):
+        even = self._matrix
+        if self.linear is not self._cholesky:  # a load that follows the deformation makes it unsymmetric
+            even = even.transpose(PETSc.Mat())
+            even.axpy(1, self._matrix)
+            even.scale(0.5)
+        while not self._cholesky.factor_if_definite(even, shift * diagonal):
             shift = RISE * shift if shift else max(SHIFT, self._shift / RISE)
             if shift > 1e3:
                 raise Breakdown("the tangent is far from definite")
+        if self.linear is not self._cholesky:
+            self.linear.factor(self._matrix, shift * diagonal)
         self.definite, self._shift = not shift and not self._options.given, shift
         return K
 
@@ -66,10 +74,11 @@ class Tangent:
             for option in "NEW_NONZERO_LOCATION_ERR", "NEW_NONZERO_ALLOCATION_ERR", "UNUSED_NONZERO_LOCATION_ERR":
                 self._sum.setOption(getattr(PETSc.Mat.Option, option), False)
             self._sum.axpy(1, addition, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
-            if grows:
+            if grows and earlier is not None:
                 earlier.zeroEntries()
                 self._sum.axpy(1, earlier, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
             self.linear.forget()
+            self._cholesky.forget()
         else:
             self._sum.zeroEntries()
             for term in K, addition:

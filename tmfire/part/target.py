@@ -40,7 +40,7 @@ class Target:
         """With a weight `between`, the straight lines from point to point count too."""
         judged = np.array(thin_curve(strokes, forces, JUDGED))
         judged = judged[:, judged[0].argsort()]
-        s, f = thin_curve(*judged, STEERING)
+        s, f = thin_curve(judged[0], judged[1], STEERING)
         more = _gaps(s) if between else s[:0]
         rest = np.searchsorted(judged[0], 0)
         line = np.insert(judged, rest, 0, axis=1)
@@ -70,6 +70,10 @@ class Target:
     def miss(self, strokes: np.ndarray, forces: np.ndarray) -> float:
         """A curve's largest error in force, as a share of the peak."""
         return float(np.abs(np.interp(self.judged[0], strokes, forces) - self.judged[1]).max() / self.peak)
+
+    def largest_error(self, strokes: np.ndarray, forces: np.ndarray) -> float:
+        """The miss, or a larger weighted error between the target's points."""
+        return max(self.miss(strokes, forces), float(np.abs(self.errors(strokes, forces, nearest=False)[0]).max()))
 
     def errors(self, strokes: np.ndarray, forces: np.ndarray, nearest: bool) -> tuple[np.ndarray, np.ndarray]:
         """The weighted error at each point, and its derivative in the curve's forces, by point and force.

@@ -69,12 +69,12 @@ class Verification:
         ):
             if curve:
                 contact = "makes no contact" if math.isnan(onset) else f"makes contact at {onset:.4g}"
-                lines.append(
-                    f"The {name} {contact}" + f", and ends with a stiffness of {slope:.4g}" * (slope == slope) + "."
-                )
+                ending = "" if math.isnan(slope) else f", and ends with a stiffness of {slope:.4g}"
+                lines.append(f"The {name} {contact}{ending}.")
         pressure = f", and its peak contact pressure {self.peak_pressure:.4g}" * (self.peak_pressure > 0)
         lines.append(
-            f"The part's peak strain is {self.peak_strain:.3g}, its peak von Mises stress {self.peak_stress:.4g}{pressure}."
+            f"The part's peak strain is {self.peak_strain:.3g}, its peak von Mises stress "
+            f"{self.peak_stress:.4g}{pressure}."
         )
         if self.band and all(self.band):
             low, high = (curve.response[1][-1] for curve in self.band)
@@ -113,12 +113,12 @@ def peak_of(curve: Curve, measure: Callable[[State], Expr]) -> float:
 def offset(mount: Mount, outline: shapely.MultiPolygon, distance: float) -> shapely.MultiPolygon:
     """The outline with its free surfaces moved outward by `distance`. Held and loaded ones stay."""
     held = shapely.line_merge(shapely.union_all([mount.lines[marker] for marker in mount.used]))
-    reach = 3 * abs(distance)
-    beyond = held.buffer(reach, cap_style="square", join_style="mitre") - mount.region
-    roots = shapely.line_merge(held & outline.buffer(mount.tolerance)).buffer(reach, cap_style="flat") & beyond
-    whole = outline | roots.buffer(mount.tolerance / 100, join_style="mitre")
-    moved = whole.buffer(distance, join_style="mitre", mitre_limit=2) - beyond
-    return polygons(shapely.make_valid(moved))
+    free = shapely.line_merge(outline.boundary - held.buffer(mount.tolerance, cap_style="flat"))
+    band = free.buffer(abs(distance), quad_segs=4, join_style="mitre", mitre_limit=2)
+    if distance < 0:
+        return polygons(outline - band)
+    behind = held.buffer(3 * distance, cap_style="flat", join_style="mitre") - mount.region
+    return polygons(outline | (band - behind))
 
 
 def _touching(curve: Curve, newton: ContactNewton) -> float:
@@ -137,9 +137,8 @@ def _touching(curve: Curve, newton: ContactNewton) -> float:
         except SolveError:
             warnings.warn("The onset of contact is known only roughly: a solve near it failed.", stacklevel=2)
             break
-        trial = newton.state(state.design, state.field, middle, found.u)
-        if trial.pressure:
-            state, beyond = trial, middle
+        if len(newton.pushed_points(found)):
+            state, beyond = newton.state(state.design, state.field, middle, found.u), middle
         else:
             free = found
     return float(Curve([state]).response[0][0])

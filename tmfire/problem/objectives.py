@@ -1,7 +1,7 @@
 """Objectives. Each term is an integral over one state, taken as it is or as a squared distance from a target."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import firedrake as fd
@@ -150,7 +150,7 @@ class TargetCurve(Objective):
     """
 
     def __init__(
-        self, strokes: Sequence[float], forces: Sequence[float], *, weight: Parameter = 1.0, load: float | None = None
+        self, strokes: Iterable[float], forces: Iterable[float], *, weight: Parameter = 1.0, load: float | None = None
     ) -> None:
         checked = checked_target(strokes, forces, loaded=load is not None, strict=False)
         points = list(zip(*(values.tolist() for values in checked), strict=True))

@@ -55,6 +55,7 @@ class _Flatness(Integral):
         super().__init__(lambda state: self.form_within(state, 1), weight=FLAT_WEIGHT)
 
     def form_within(self, state: State, free_cells: Expr) -> ufl.Form:
+        assert self.width is not None
         chi, slope = state.field, INTERFACE / self.width
         ridge, floor = max_value(SOLID, slope * self.wall / 2), -max_value(-VOID, slope * self.gap / 2)
         between = (1 + tanh((chi - floor) / 2)) * (1 + tanh((ridge - chi) / 2)) / 4

@@ -23,7 +23,7 @@ class Member:
 
     @classmethod
     def through(cls, corners: list[np.ndarray], shares: list[float] | None = None, roundness: float = 0.5) -> "Member":
-        """Along a polygon, with each leg's share of the thickness. Corners are cut by `roundness` of the shorter leg."""
+        """Along a polygon, with each leg's relative thickness. Corners are cut by `roundness` of the shorter leg."""
         x = np.array(corners)
         legs = np.diff(x, axis=0)
         lengths = np.maximum(np.linalg.norm(legs, axis=1), 1e-12 * np.abs(legs).max())

@@ -49,7 +49,8 @@ def write_report(
     left, bottom, right, top = part.outline.bounds
     facts = {
         "Largest error": f"{fit.miss:.1%} of the peak, where {fit.tolerance:.1%} was asked",
-        "Size": f"{right - left:.4g} × {top - bottom:.4g}{length}, filling {part.outline.area / mount.region.area:.0%} of the domain",
+        "Size": f"{right - left:.4g} × {top - bottom:.4g}{length}",
+        "Share of the domain": f"{part.outline.area / mount.region.area:.0%}",
         "Least wall and gap": f"{brief.bounds.wall:.3g}{length} and {brief.bounds.gap:.3g}{length}",
         "Held": ", ".join(str(support.boundary) for support in model.supports),
         "Driven": ", ".join(str(drive.boundary) for drive in model.drives),

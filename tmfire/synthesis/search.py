@@ -22,6 +22,8 @@ OF_A_KIND = 3
 #: The most rounds on the finer mesh.
 FINE_ROUNDS = 8
 GENERATIONS = 8
+#: If this many generations have not been enough, so many of their best go through topology optimization.
+BEFORE_RESHAPING, RESHAPED = 2, 2
 #: So many trials for each rank are done between two entries in the journal.
 BATCH = 4
 
@@ -83,8 +85,11 @@ class Search:
         recipes += [
             parents[k % len(parents)].changed(1.0, (self.seed, index, k, 1)) for k in range(VARIATIONS * bool(parents))
         ]
-        entries = [Entry(f"{index}.{k}", recipe, Outcome()) for k, recipe in enumerate(recipes)]
-        entries = yield from self._each("screening", entries, lambda entry: partial(self.trials.screen, entry.recipe))
+        named = {f"{index}.{k}": recipe for k, recipe in enumerate(recipes)}
+        entries = [Entry(name, recipe, Outcome()) for name, recipe in named.items()]
+        entries = yield from self._each(
+            "screening", entries, lambda entry: partial(self.trials.screen, named[entry.name])
+        )
         # If few starts could be drawn, the target is near what the domain and the least wall allow.
         self.relaxed = self.relaxed or len(entries) < STAGES[0][0]
         kinds: Counter[str] = Counter()
@@ -97,6 +102,15 @@ class Search:
         yield from self._halve(
             [x._replace(recipe=x.recipe and x.recipe.changed(x.outcome.factor)) for x in entries], STAGES
         )
+
+    def reshape(self) -> Iterator[str]:
+        """Carry the best parts on through topology optimization, and fit what comes of them."""
+        best = sorted(self.fitted.values(), key=_score)[:RESHAPED]
+        entries = [Entry(f"{entry.name} optimized", None, entry.outcome) for entry in best]
+        entries = yield from self._each(
+            "optimizing", entries, lambda x: partial(self.trials.reshape, x.outcome, STAGES[0][1])
+        )
+        yield from self._halve(entries, STAGES[1:])
 
     def conclude(self) -> Iterator[str]:
         """Confirm the best part so far, if none that is as good has been."""
@@ -140,8 +154,8 @@ class Search:
             # However short the time, one start must be fitted, or there is nothing to return.
             if self.out_of_time and not needed and (self.fitted or any(self._has_part(name) for name in names)):
                 break
-            own = todo[first : first + batch][self.comm.rank :: size]
-            for share in on_every_rank(self.comm, lambda own=own: {name: trial(entry)() for name, entry in own}):
+            own = {name: trial(entry) for name, entry in todo[first : first + batch][self.comm.rank :: size]}
+            for share in on_every_rank(self.comm, partial(_run, own)):
                 self.journal.update(share)
             yield stage
         pairs = zip(names, entries, strict=True)
@@ -153,6 +167,10 @@ class Search:
     def _is_close(self, entry: Entry, share: float) -> bool:
         fit = entry.outcome.part and entry.outcome.part.fit
         return bool(fit and not fit.faults and entry.outcome.error <= share * self.trials.brief.tolerance)
+
+
+def _run(trials: dict[str, Callable[[], Outcome]]) -> dict[str, Outcome]:
+    return {name: trial() for name, trial in trials.items()}
 
 
 def _score(entry: Entry) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from ..errors import InputError
+from ..mechanics.supports import Drive, Fixed
 from ..part.fitting import Brief
 from ..part.part import polygons
 
@@ -54,8 +55,8 @@ class Site:
         self.across = self.along[::-1] * [-1, 1]
         self.origin = shapely.get_coordinates(self.drive.centroid)[0]
 
-        def holds(item: object, direction: np.ndarray) -> bool:
-            return bool(np.linalg.norm(direction[item.components(2)]) > 0.5)  # type: ignore[attr-defined]
+        def holds(item: Fixed | Drive, direction: np.ndarray) -> bool:
+            return bool(np.linalg.norm(direction[item.components(2)]) > 0.5)
 
         lines = [(item, mount.line(item.boundary)) for item in model.supports if mount.markers[item.boundary]]
         stubs = [shapely.Point(pin).buffer(self.wall) & self.allowed.boundary for pin in mount.pins]
@@ -94,8 +95,9 @@ class Site:
             )
             normals = (ahead - x)[:, ::-1] * [1, -1] / np.linalg.norm(ahead - x, axis=1, keepdims=True)
             inside = shapely.contains_xy(self.allowed, *(x + 2 * self.plate * normals).T)
-            more = (x - 0.4 * self.plate * normals)[inside], normals[inside]
-            site._roots[name] = tuple(np.concatenate(pair) for pair in zip(self._roots[name], more, strict=True))
+            points, inward = self._roots[name]
+            more = (x - 0.4 * self.plate * normals)[inside]
+            site._roots[name] = np.vstack([points, more]), np.vstack([inward, normals[inside]])
         return site
 
     def local(self, x: np.ndarray) -> np.ndarray:

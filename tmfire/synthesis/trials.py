@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
-from mpi4py import MPI
 
 from ..analysis.state import SolveError
 from ..errors import InputError
@@ -15,6 +14,7 @@ from ..part.part import Part
 from ..part.sensitivity import MovingPart, Response
 from .members import STOPS
 from .skeletons import Skeleton, Sketcher
+from .topology import reshaped
 
 #: The factors on a start's forces among which screening picks, and what a factor of e counts for beside the errors.
 FACTORS, FACTOR_COST = np.geomspace(0.25, 4, 33), 0.02
@@ -22,8 +22,6 @@ FACTORS, FACTOR_COST = np.geomspace(0.25, 4, 33), 0.02
 THIN_COST, IDLE_COST = 0.01, 0.02
 #: A start that takes more Newton iterations than this slips or snaps too much to be fitted.
 PATIENCE = 200
-#: A finished part is loaded once more, on cells of this share of the search's.
-OTHER_SIZE = 0.45
 #: Each round of a search that goes on from another starts with this trust.
 TRUST = 0.6
 
@@ -104,7 +102,7 @@ class Trials:
         except (InputError, SolveError):
             return Outcome()
         thinnest = (self.sketcher.site.wall / skeleton.spring_thickness) ** 2.6
-        factors = FACTORS[(FACTORS >= 0.8 * thinnest) & (np.abs(np.log(FACTORS)) < (0.5 if skeleton.arms else np.inf))]
+        factors = FACTORS[(0.8 * thinnest <= FACTORS) & (np.abs(np.log(FACTORS)) < (0.5 if skeleton.arms else np.inf))]
         scores = [self._distance(response, x) + FACTOR_COST * abs(np.log(x)) for x in factors]
         return Outcome(Part(outline), skeleton.kind, min(scores), float(factors[np.argmin(scores)]))
 
@@ -127,38 +125,26 @@ class Trials:
             if fit.done(self.brief.tolerance / 2) or time.monotonic() > self.deadline:
                 break
             fit.round()
-        score = (self._distance(fit.now.response) + self._distance(fit.now.response, nearest=False)) / 2
+        score = (3 * self._distance(fit.now.response) + self._distance(fit.now.response, nearest=False)) / 4
         idle = any(kind in start.kind for kind in STOPS) and not fit.now.response.touches
         score += THIN_COST * fit.now.room.violation + IDLE_COST * idle
         return Outcome(fit.best if fit.stalled else fit.current, start.kind, score, 1.0, fit.error, fit.stalled)
+
+    def reshape(self, start: Outcome, rounds: int) -> Outcome:
+        """Topology optimization, and the first rounds of a new fit."""
+        assert start.part is not None
+        try:
+            part = reshaped(self.brief, start.part, self.sketcher.site.plates, self.size, self.deadline)
+        except (InputError, SolveError):
+            return Outcome()
+        return self.improve(Outcome(part, f"{start.kind}, optimized"), rounds)
 
     def confirm(self, start: Outcome, rounds: int) -> Outcome:
         """The last rounds, on a finer mesh."""
         assert start.part is not None
         *_, part = finish(self.brief, start.part, self.size, rounds, self.deadline)
-        other = self._second_opinion(part)
-        assert part.fit is not None and other.fit is not None
-        part = other if other.fit.faults != part.fit.faults else max(part, other, key=self._error)
-        return replace(start, part=part, error=self._error(part), settled=True)
-
-    def _second_opinion(self, part: Part) -> Part:
-        """The very outline on yet another mesh. A fit can end at the brink of slipping, where the mesh decides."""
-        brief, fit = self.brief, part.fit
-        assert fit is not None
-        try:
-            mounted = brief.mount.outline(part.outline, OTHER_SIZE * self.size, MPI.COMM_SELF)
-            moving = MovingPart(mounted, brief.options, brief.friction, (), brief.aloof)
-            response = moving.response(
-                brief.target, derivatives=False, patience=PATIENCE * (20 if brief.friction else 5)
-            )
-        except (InputError, SolveError):
-            return replace(part, fit=replace(fit, faults=(*fit.faults, "On another mesh it slips or jams.")))
-        curve = np.array([response.strokes, response.forces])
-        return replace(part, fit=replace(fit, curve=curve, miss=brief.target.miss(*curve)))
-
-    def _error(self, part: Part) -> float:
         assert part.fit is not None
-        return max(float(np.abs(self.brief.target.errors(*part.fit.curve, nearest=False)[0]).max()), part.fit.miss)
+        return replace(start, part=part, error=self.brief.target.largest_error(*part.fit.curve), settled=True)
 
     def _distance(self, response: Response, factor: float = 1.0, nearest: bool = True) -> float:
         errors = self.brief.target.errors(response.strokes, factor * response.forces, nearest)[0]

@@ -1,0 +1,25 @@
+"""What the test of stability adds to the coupling's time."""
+
+import sys
+import time
+from pathlib import Path
+
+import tmfire as tm
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
+from coupling import VARIANTS, coupling_model, coupling_problem
+
+model, variant = coupling_model(60), VARIANTS["paper"]
+problem = coupling_problem(model, variant, 2.0)
+start = tm.design(model, 0.2, void=tm.Stripe(variant.stripe, width=4.4), width=2.0)
+tm.optimize(problem, start, updates=1, progress=False)  # compile first
+seconds = []
+for stability in False, True:
+    began = time.process_time()
+    history = tm.optimize(problem, start, updates=100, solver=tm.Solver(stability=stability), progress=False).history
+    seconds.append(time.process_time() - began)
+    print(
+        f"stability={stability}: {seconds[-1]:.0f} s, {history['update'][-1]:.0f} updates, "
+        f"objective {history['objective'][-1]:.4f}"
+    )
+print(f"The test adds {seconds[1] / seconds[0] - 1:.1%}")
