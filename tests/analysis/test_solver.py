@@ -60,9 +60,12 @@ def test_a_monitor_sees_newtons_method_converge():
 
 def test_snes_options_steer_newtons_method(capfd):
     def iterations(**parameters):
-        return sweep(*tongs(), 0.05, steps=1, solver_parameters=parameters).iterations
+        seen = []
+        sweep(*tongs(), 0.05, steps=1, solver=tm.Solver(monitor=seen.append), solver_parameters=parameters)
+        return len(seen)
 
-    assert iterations(snes_rtol=0.5) < iterations(snes_stol=1e-10, snes_monitor=None)
+    assert iterations(snes_rtol=0.5) < iterations() < iterations(snes_stol=1e-10)
+    sweep(*tongs(), 0.05, steps=1, solver_parameters={"snes_monitor": None})
     assert "stroke 0.05, load 0, iteration 2: residual" in capfd.readouterr().out
     with pytest.raises(tm.SolveError, match="does not converge"):
         iterations(snes_max_it=1, snes_stol=1e-30)

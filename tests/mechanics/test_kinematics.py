@@ -13,7 +13,7 @@ import tmfire as tm
 def bar(material, plane):
     supports = [tm.Fixed("left", "x"), tm.Fixed("bottom", "y")]
     model = tm.Model(
-        tm.rectangle((1, 1), (2, 2), simplices=True),
+        tm.rectangle((1, 1), (8, 8), simplices=True),
         material,
         supports,
         tm.Drive("top", "y"),
@@ -95,7 +95,7 @@ def elastica(deflection):
     return solution(brentq(lambda angle: solution(angle)[1] - deflection, 1e-3, 1.5))[0]
 
 
-@pytest.mark.parametrize(("simplices", "cells"), [(False, (30, 1)), (True, (60, 3))])
+@pytest.mark.parametrize(("simplices", "cells"), [(False, (60, 2)), (True, (60, 3))])
 def test_rubber_does_not_lock_in_large_bending(simplices, cells):
     domain, poisson = tm.rectangle((30, 1), cells, simplices=simplices), 0.4999
     model = tm.Model(

@@ -52,7 +52,7 @@ def test_taylor_for_the_force_and_the_strain(stroke, touching, plane, monkeypatc
     value, slope = values(0)
     assert len(value) == 1 + len(limits)
     assert (value[0] > 0.05 * mounted.model.volume / mounted.model.domain.volume) == touching
-    remainders = np.array([np.abs(values(size)[0] - value - size * slope) for size in (0.04, 0.02, 0.01)])
+    remainders = np.array([np.abs(values(size)[0] - value - size * slope) for size in (0.12, 0.06, 0.03)])
     assert np.log2(remainders[:-1] / remainders[1:]).min() > 1.85
 
 
@@ -99,11 +99,12 @@ def test_a_target_out_of_reach_leaves_the_least_wall_and_says_so():
 
 def test_a_strain_limit_is_kept():
     model = clip_model()
-    before = verify(model, CLIP, 1.5, steps=2, cell_size=0.75)
+    filleted = tm.Part(CLIP.outline.buffer(0.9).buffer(-0.9))
+    before = verify(model, filleted, 1.5, steps=2, cell_size=0.75)
     limit = 0.85 * before.peak_strain
-    part = fit(model, CLIP, [1.5], [before.fitted.force[-1]], limits=tm.StrainLimit(limit))
+    part = fit(model, filleted, [1.5], [before.fitted.force[-1]], limits=tm.StrainLimit(limit))
     assert part.fit.reached
-    assert verify(model, part, 1.5, steps=2, cell_size=0.75).peak_strain < 1.03 * limit
+    assert verify(model, part, 1.5, steps=2, cell_size=0.75).peak_strain <= limit
 
 
 @pytest.mark.parallel([1, 2])

@@ -134,8 +134,8 @@ def sketcher(strokes, forces, **options):
 
 def test_the_beam_formulas_give_a_guided_beams_stiffness():
     site = sketcher(STROKES, FORCES, direction=(1, 0)).site
-    beams, free = Beams(site, [Member.through([np.array([10, 12]), np.array([10, 0])])], 2.0), 12 - 2 * site.plate
-    assert beams.spring_force(0.3, 1e-3) == pytest.approx(1e-3 * 2 * 0.3**3 / free**3, rel=0.05)  # 12 EI / L³
+    beams, free = Beams(site, [Member.through([np.array([0.5, 0.6]), np.array([0.5, 0])])], 2.0), 0.6 - 2 * site.plate
+    assert beams.spring_force(0.015, 1e-3) == pytest.approx(1e-3 * 2 * 0.015**3 / free**3, rel=0.05)  # 12 EI / L³
 
 
 @pytest.mark.parametrize(("direction", "kind"), [((0, -1), "post"), ((0, 1), "hook"), ((1, 0), "")])
@@ -156,6 +156,6 @@ def test_a_curve_with_a_knee_gets_faces_that_meet_there(direction, kind):
 def test_topology_optimization_brings_a_start_nearer():
     drawing = sketcher([0.5], [0.4])
     brief = brief_of(button(), Target.of([0.5], [0.4], 0.5), 0.8, 0.5, (), (), 1, 0, (), 0.03, None)
-    post = trials.Outcome(tm.Part(shapely.box(8.5, 0, 11.5, 12) | drawing.site.plates), "post")
+    post = trials.Outcome(tm.Part(shapely.box(8.5, 0, 11.5, 12) | drawing.site.unscaled(drawing.site.plates)), "post")
     work = trials.Trials(brief, 1.0, math.inf)
     assert work.reshape(post, 0).error < 0.5 * work.improve(post, 0).error

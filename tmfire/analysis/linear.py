@@ -89,7 +89,8 @@ class LinearSolver:
         if self._ksp is None or (self._tries and not self._iterating):
             self._create(self._matrix, iterating=self._tries > 0)
         else:
-            self._ksp.setUp()
+            with self._manager.inserted_options():  # PETSc may make the factors anew, and then reads them again
+                self._ksp.setUp()
 
     def _defaults(self, matrix: PETSc.Mat) -> dict[str, object]:
         """The options of a direct solve, where the user has given none."""
@@ -101,7 +102,7 @@ class LinearSolver:
         parameters = _ITERATIVE if iterating else options.linear if options.given else self._defaults(matrix)
         if self._near_nullspace is not None:
             matrix.setNearNullSpace(self._near_nullspace.nullspace())
-        manager = petsctools.OptionsManager(parameters, options.prefix)
+        self._manager = manager = petsctools.OptionsManager(parameters, options.prefix)
         ksp = PETSc.KSP().create(matrix.comm)
         ksp.setOperators(matrix)
         ksp.setOptionsPrefix(manager.options_prefix)

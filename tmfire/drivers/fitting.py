@@ -90,6 +90,8 @@ def fit_shape(
     size = CELL * domain.size if cell_size is None else number("cell_size", cell_size, above=0)
     rounds, done, who = count("rounds", rounds, 0), 0, identity(brief)
     outline = polygons(shapely.intersection(outline | brief.bounds.required, brief.bounds.allowed))
+    if brief.limits:  # a sharp notch has no finite peak
+        outline = polygons(outline.buffer(brief.bounds.gap / 2).buffer(-brief.bounds.gap / 2) & brief.bounds.allowed)
     if outline.is_empty:
         raise InputError("The part lies outside the model's domain. Move it there, or check its units.")
     file = checkpoint_file(output, NAME, resume, overwrite, comm)

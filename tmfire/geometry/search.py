@@ -1,6 +1,7 @@
-"""Nearest-point searches."""
+"""Nearest-point searches, and ties in them."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 
@@ -11,3 +12,11 @@ def point_tree(points: np.ndarray) -> cKDTree:
     can then recurse without end where many points have a coordinate of zero.
     """
     return cKDTree(points, balanced_tree=False)
+
+
+def rounded(values: ArrayLike) -> np.ndarray:
+    """Numbers near 1 without their last digits, which depend on the units that they were computed in.
+
+    Symmetric shapes are full of ties, and those digits would decide them.
+    """
+    return np.round(values, 9) + 0.0

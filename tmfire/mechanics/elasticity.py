@@ -50,14 +50,14 @@ class Elasticity:
     def __init__(self, body: Body, material: Material, quadrature: Gauss) -> None:
         self.body, self.kinematics, self.material = body, body.kinematics, material
         self.bulk, self.shear = K, G = _moduli(body, material)
-        self.poisson = fd.Constant((3 * K - 2 * G) / (6 * K + 2 * G))
+        self.poisson, self._moduli = (3 * K - 2 * G) / (6 * K + 2 * G), (fd.Constant(K), fd.Constant(G))
         self.void_bulk = MODERATE[body.degree] * G if K > RUBBER * G else K
         self._remainder = fd.Constant(1 - self.void_bulk / K) if self.void_bulk < K else None
         quadratures = [quadrature] + [Reduced()] * (self._remainder is not None and not self.kinematics.thins)
         self.rules = [Rule(q.space(body.domain, body.degree), q.measure(body.domain, body.degree)) for q in quadratures]
         if body.domain.simplex and body.degree == 1 and K > SIMPLICES_LOCK * G and not self.kinematics.thins:
             warnings.warn(
-                f"P1 elements lock at a Poisson's ratio of {float(self.poisson):.4g}: the model will be far too "
+                f"P1 elements lock at a Poisson's ratio of {self.poisson:.4g}: the model will be far too "
                 'stiff. Use element="P2", or quadrilaterals or hexahedra.',
                 stacklevel=4,
             )
@@ -118,7 +118,7 @@ class Elasticity:
         return energy_density(self.material, J ** (1 / 3) * ufl.Identity(3), J)
 
     def _thickness(self, F: Expr, J: Expr) -> Expr:
-        return self.kinematics.thickness(self.material, self.poisson, F, J)
+        return self.kinematics.thickness(self.material, *self._moduli, F, J)
 
     def _solid(self, field: Expr) -> Expr:
         return smooth_step(self.body.interpolation.density(field))

@@ -4,7 +4,7 @@ import math
 
 import firedrake as fd
 import ufl
-from ufl import exp, ln
+from ufl import exp, inner, ln
 
 from ..errors import InputError, choice
 from ..geometry.domain import Domain
@@ -39,7 +39,7 @@ class Kinematics:
         """J = det F. It tends to zero where void is crushed."""
         return ufl.det(self.deformation_gradient(u))
 
-    def thickness(self, material: Material, poisson: Expr, F: Expr, J: Expr) -> Expr:
+    def thickness(self, material: Material, bulk: Expr, shear: Expr, F: Expr, J: Expr) -> Expr:
         """The solid's stretch through the thickness, where F has no entry for it."""
         return 1
 
@@ -49,12 +49,15 @@ class PlaneStress(Kinematics):
 
     thins = True
 
-    def thickness(self, material: Material, poisson: Expr, F: Expr, J: Expr) -> Expr:
+    def thickness(self, material: Material, bulk: Expr, shear: Expr, F: Expr, J: Expr) -> Expr:
         # One Newton step for P₃₃ = 0, from the value that is exact for small strains and for rubber. The energy is
         # stationary in the thickness, so what error is left enters it, and the stress, only squared.
-        strain = ufl.variable(-poisson / (1 - poisson) * ln(J))
-        slope = ufl.diff(energy_density(material, in_3d(F, exp(strain)), J * exp(strain)), strain)
-        return exp(strain - slope / ufl.diff(slope, strain))
+        strain = ufl.variable((2 * shear - 3 * bulk) / (3 * bulk + 4 * shear) * ln(J))
+        t = exp(strain)
+        slope = ufl.diff(energy_density(material, in_3d(F, t), J * t), strain)
+        # The neo-Hookean curvature serves for any material, and spares the form compiler an order of derivatives.
+        curvature = bulk + shear * (J * t) ** (-2 / 3) * (8 * t**2 + 2 * inner(F, F)) / 9
+        return exp(strain - slope / curvature)
 
 
 class Axisymmetric(Kinematics):

@@ -17,7 +17,7 @@ from ..parallel import largest
 from ..problem.ensemble import EnsembleShare
 from ..problem.problem import Problem
 from ..problem.records import Memory, Update, scores
-from ..problem.reload import ReloadCheck
+from ..problem.reload import SLOWING, ReloadCheck
 from .coupled import CoupledSystem, Unknowns, Vec
 
 #: The most that χ moves in a first step; and in a step beyond which Δt does not grow.
@@ -52,6 +52,7 @@ class Flow:
         self.newton = self.system.newton
         self.velocity: Unknowns | None = None
         self.reloads: ReloadCheck[Unknowns] = ReloadCheck()
+        self.moved, self.allowed_move = LONG_MOVE, math.inf  # of χ: in the last step, and at most after a setback
         self._recorded: tuple[Unknowns, Update] | None = None
         self.dt, self.reach, self.scale, self.iterations, self.switches = 0.0, 10 * COLLAPSE, 0.0, 0, 0
 
@@ -81,8 +82,8 @@ class Flow:
         self.reach = 10 * COLLAPSE if peak(change.chi) > self.reach else self.reach
         if iterations <= EASY and not attempt:
             self.dt *= min(2 if iterations < EASY else 1.5, max(1, LONG_MOVE / max(peak(change.chi), 1e-300)))
-        if self.reloads.setbacks:
-            self.dt = min(self.dt, self.reloads.pace * LONG_MOVE / max(peak(self.velocity.chi), 1e-300))
+        self.moved = peak(change.chi)
+        self.dt = min(self.dt, self.allowed_move / max(peak(self.velocity.chi), 1e-300))
 
     def reload(self) -> bool:
         """Take the states that loading from rest gives, and say whether they were the same."""
@@ -101,6 +102,7 @@ class Flow:
         return self._scores()["objective"] if self._within_limit() else math.inf
 
     def go_back(self, position: Unknowns) -> None:
+        self.allowed_move = min(self.allowed_move, self.moved) / SLOWING
         # A schedule may have changed the model since, so the states settle again.
         self._restart(self._with_adjoints(position.chi, position.mu, self._states(position.chi, position.u)))
 
@@ -205,7 +207,7 @@ class Flow:
 
     def _restart(self, x: Unknowns) -> None:
         self.x, self.velocity, self.switches = x, None, self.switches + 1
-        self.dt = min(FIRST_MOVE, self.reloads.pace * LONG_MOVE) / max(peak(self._descent()), 1e-300)
+        self.dt = min(FIRST_MOVE, self.allowed_move) / max(peak(self._descent()), 1e-300)
 
     def _within_volume(self, chi: Vec) -> Vec:
         """Lower χ evenly where it is free, if it has more volume than both the limit and the design before."""
@@ -264,7 +266,7 @@ class Flow:
 
     def _memory(self) -> Memory:
         memory: dict = {"counters": np.array([self.dt, self.reach, self.scale, self.iterations, self.switches])}
-        memory["setbacks"] = self.reloads.setbacks
+        memory["setbacks"] = np.array([self.reloads.setbacks, self.moved, self.allowed_move])
         for name, x in ("x", self.x), ("velocity", self.velocity), ("confirmed", self.reloads.confirmed):
             if x is not None:
                 memory |= {f"{name}_chi": store(fd.Function(self.model.design_space), x.chi), f"{name}_mu": x.mu}
@@ -291,5 +293,6 @@ class Flow:
         self.x, self.velocity = unknowns("x"), unknowns("velocity") if "velocity_chi" in memory else None
         self.dt, self.reach, self.scale, iterations, switches = np.asarray(memory["counters"]).tolist()
         confirmed = unknowns("confirmed") if "confirmed_chi" in memory else None
-        self.reloads = ReloadCheck(confirmed, int(memory.get("setbacks", 0)))
+        setbacks, self.moved, self.allowed_move = np.asarray(memory.get("setbacks", [0, LONG_MOVE, math.inf])).tolist()
+        self.reloads = ReloadCheck(confirmed, int(setbacks))
         self.iterations, self.switches = int(iterations), int(switches)

@@ -33,17 +33,21 @@ SLOW_ROUNDS, SLOW_GAIN = 5, 0.06
 NEAR = 0.025
 #: The mesh is made anew when a cell has lost this share of its quality, or an edge is so many sizes long.
 DEGRADED, EDGES = 0.45, 1.9
-#: The weights of walls and gaps that are too thin, and of strain or stress beyond a limit, beside the errors in force.
+#: The first weights of walls and gaps that are too thin, and of strain or stress beyond a limit, beside the errors in force.
 THINNESS, EXCESS = 0.3, 0.7
 #: The last rounds are on cells of this share of the size, and the finished outline is loaded on ones of the next.
 FINE, OTHER = 0.6, 0.5
 #: A new mesh smooths over this share of a coarse cell, and its edges turn by about this angle; fine ones by less.
 RIPPLE, TURN = 0.3, np.radians(26)
-#: The reach of the barrier on the coarse mesh and on the fine one, as shares of the domain.
-WIDE_BARRIER, FINE_BARRIER = 1e-3, 2e-4
+#: The reach of the barrier on the coarse mesh, as a share of the domain.
+WIDE_BARRIER = 1e-3
 #: A step is refused if loading takes this many Newton iterations more than twice as many as before: it has set off
 #: snaps.
 PATIENCE = 150
+#: A finished part gets so many.
+LAST_PATIENCE = 1500
+#: The fit keeps strain and stress below this share of their limits, since peaks differ from mesh to mesh.
+SAFE = 0.93
 #: The fit aims at this share of the tolerance, which leaves some for another mesh.
 AIM = 0.6
 
@@ -74,9 +78,7 @@ class _Shape:
 def mounted_for(brief: Brief, outline: shapely.MultiPolygon, size: float, fine: bool = False) -> MountedPart:
     """A smoothed outline on this rank. Unless it is `fine`, a wide barrier makes sliding cheap."""
     if fine:
-        return brief.mount.outline(
-            outline, size, MPI.COMM_SELF, Smoothing(RIPPLE * size / FINE, TURN * FINE), FINE_BARRIER
-        )
+        return brief.mount.outline(outline, size, MPI.COMM_SELF, Smoothing(RIPPLE * size / FINE, TURN * FINE))
     barrier = min(WIDE_BARRIER, 0.1 * min(brief.bounds.gap, size) / brief.mount.model.domain.size)
     return brief.mount.outline(outline, size, MPI.COMM_SELF, Smoothing(RIPPLE * size, TURN), barrier)
 
@@ -106,6 +108,7 @@ class ShapeFit:
         self.reach = REACH * brief.mount.model.domain.size
         self.trust, self.stalled, self.nearest = 1.0, False, not fine
         self._merits: list[float] = []
+        self._excess_weight = EXCESS
         self.now: _Shape
         self._mesh(outline)
         self.best = self._part(self.now)
@@ -127,7 +130,7 @@ class ShapeFit:
         return self._merit(self.now)
 
     def done(self, tolerance: float) -> bool:
-        return self.stalled or (self.error <= tolerance and not self._faults(self.now))
+        return self.stalled or (self.error <= tolerance and not self._faults(self.now, SAFE))
 
     def round(self) -> None:
         before, now = self.merit, self.now
@@ -142,6 +145,11 @@ class ShapeFit:
         else:
             self.now, self.trust = trial, min(1.0, self.trust * TRUST)
             self.best = min(self.best, self._part(trial), key=rank)
+            # A limit weighs more for as long as it is broken, and gives way to the forces once it is kept.
+            broken = len(self._faults(trial, SAFE)) > len(trial.room.faults)
+            self._excess_weight = float(
+                np.clip(self._excess_weight * (1.3 if broken else 0.5), EXCESS / 10, 3 * EXCESS)
+            )
             if self._degraded():
                 self._remesh()
         self._merits.append(self.merit)
@@ -159,8 +167,8 @@ class ShapeFit:
         response = shape.response
         errors, derivative = self.brief.target.errors(response.strokes, response.forces, self.nearest)
         return (
-            np.append(errors, EXCESS * response.excess),
-            np.vstack([derivative @ response.gradients, EXCESS * response.excess_gradients]),
+            np.append(errors, self._excess_weight * response.excess),
+            np.vstack([derivative @ response.gradients, self._excess_weight * response.excess_gradients]),
         )
 
     def _merit(self, shape: _Shape) -> float:
@@ -231,12 +239,8 @@ class ShapeFit:
         lost = 1 - (_quality(outline.vertices, self.part.part.mesh.cells) / self._quality).min()
         return bool(lost > DEGRADED or outline.lengths.max() > EDGES * self.size)
 
-    def _faults(self, shape: _Shape) -> tuple[str, ...]:
-        return shape.room.faults + tuple(
-            f"It passes its {type(limit).__name__} of {float(limit.limit):.3g}, with {peak:.3g}."
-            for limit, peak in zip(self.brief.limits, shape.response.peaks, strict=True)
-            if peak > float(limit.limit)
-        )
+    def _faults(self, shape: _Shape, share: float = 1.0) -> tuple[str, ...]:
+        return shape.room.faults + _passed(self.brief.limits, shape.response, share)
 
     def _part(self, shape: _Shape) -> Part:
         target, response = self.brief.target, shape.response
@@ -249,7 +253,7 @@ class ShapeFit:
 def finish(brief: Brief, part: Part, size: float, rounds: int, deadline: float = math.inf) -> Iterator[Part]:
     """A part that was fitted on cells of `size`, on finer ones; and the best after each round."""
     try:
-        fine = ShapeFit(brief, part.outline, size, fine=True, patience=20 * PATIENCE)
+        fine = ShapeFit(brief, part.outline, size, fine=True, patience=LAST_PATIENCE * (5 if brief.friction else 1))
     except (InputError, SolveError) as error:
         assert part.fit is not None
         fault = f"It could not be confirmed on a finer mesh: {error}"
@@ -270,12 +274,22 @@ def _second_opinion(brief: Brief, part: Part, size: float) -> Part:
     assert fit is not None
     try:
         mounted = brief.mount.outline(part.outline, size, MPI.COMM_SELF)
-        moving = MovingPart(mounted, brief.options, brief.friction, (), brief.aloof)
-        response = moving.response(target, derivatives=False, patience=20 * PATIENCE)
+        moving = MovingPart(mounted, brief.options, brief.friction, brief.limits, brief.aloof)
+        response = moving.response(target, derivatives=False, patience=LAST_PATIENCE * (5 if brief.friction else 1))
     except (InputError, SolveError) as error:
         return replace(part, fit=replace(fit, faults=(*fit.faults, f"It fails on another mesh: {error}")))
     curve = max(fit.curve, np.array([response.strokes, response.forces]), key=lambda x: target.largest_error(*x))
-    return replace(part, fit=replace(fit, curve=curve, miss=target.miss(*curve)))
+    faults = fit.faults or _passed(brief.limits, response)
+    return replace(part, fit=replace(fit, curve=curve, miss=target.miss(*curve), faults=faults))
+
+
+def _passed(limits: Sequence[Limit], response: Response, share: float = 1.0) -> tuple[str, ...]:
+    """A sentence for each limit of which more than `share` is used."""
+    return tuple(
+        f"It passes its {type(limit).__name__} of {float(limit.limit):.3g}, with {peak:.3g}."
+        for limit, peak in zip(limits, response.peaks, strict=True)
+        if peak > share * float(limit.limit)
+    )
 
 
 def _quality(vertices: np.ndarray, cells: np.ndarray) -> np.ndarray:

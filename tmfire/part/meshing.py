@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from ..geometry.gmsh_process import triangulate
+from ..geometry.search import rounded
 from .outline import Smoothing, along_edges, lies_on, ring_nodes
 
 
@@ -33,7 +34,7 @@ def mesh_outline(
 ) -> PartMesh:
     """Triangles whose edges follow each marker's line, also through the solid, and with a vertex at each of `pins`."""
     points: list[np.ndarray] = []
-    marks = [*lines.values(), *(shapely.LineString([pin, pin + 1e-3 * tolerance]) for pin in pins)]
+    marks = [*lines.values(), *(shapely.LineString([pin, pin + 0.1 * tolerance]) for pin in pins)]
 
     def add(nodes: np.ndarray) -> np.ndarray:
         points.extend(nodes)
@@ -43,10 +44,13 @@ def mesh_outline(
         distances = np.linalg.norm(np.array(points) - x, axis=1)
         return int(distances.argmin() if distances.min() <= 4 * tolerance else add(x[None])[0])
 
-    bodies = [
-        [add(ring_nodes(ring, marks, size, tolerance, smooth)) for ring in shapely.get_rings(body)]
-        for body in outline.geoms
-    ]
+    def nodes(ring: shapely.LinearRing) -> np.ndarray:
+        """They are found in rounded lengths of a cell, so that they do not depend on the units."""
+        ring, *scaled = shapely.transform([ring, *marks], lambda x: np.round(x / size, 7) + 0.0)
+        smoothing = smooth and smooth._replace(length=float(rounded(smooth.length / size)))
+        return size * ring_nodes(ring, scaled, float(rounded(tolerance / size)), smoothing)
+
+    bodies = [[add(nodes(ring)) for ring in shapely.get_rings(body)] for body in outline.geoms]
     segments = [np.column_stack([ring, np.roll(ring, -1)]) for body in bodies for ring in body]
     core, inner = outline.buffer(-2 * tolerance), [np.zeros((0, 2), dtype=int)]
     for piece in shapely.get_parts(shapely.union_all([line.intersection(core) for line in lines.values()])):

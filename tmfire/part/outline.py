@@ -24,9 +24,9 @@ class Smoothing(NamedTuple):
 
 
 def ring_nodes(
-    ring: shapely.LinearRing, lines: Sequence[shapely.Geometry], size: float, tolerance: float, smooth: Smoothing | None
+    ring: shapely.LinearRing, lines: Sequence[shapely.Geometry], tolerance: float, smooth: Smoothing | None
 ) -> np.ndarray:
-    """Nodes about `size` apart, once round. There is one wherever the ring meets, leaves or bends with one of `lines`.
+    """Nodes about 1 apart, once round. There is one wherever the ring meets, leaves or bends with one of `lines`.
 
     They follow the ring's own edges, or a `smooth` curve near them that keeps only true corners.
     """
@@ -37,16 +37,16 @@ def ring_nodes(
     kept = ((on != before) | (touches & ~on & ~before)).any(axis=0)
     breaks = np.flatnonzero(kept).tolist()
     if smooth:
-        breaks = _with_corners(x, breaks, size)
+        breaks = _with_corners(x, breaks)
     first = breaks[0] if breaks else int(np.lexsort(x.T)[0])
     ends = [*breaks, first + len(x)] if breaks else [first, first + len(x)]
     pieces = []
     for a, b in itertools.pairwise(ends):
         run = x[np.arange(a, b + 1) % len(x)]
         if smooth is None or on[:, a % len(x)].any():
-            pieces.append(along_edges(run, size)[:-1])
+            pieces.append(along_edges(run, 1.0)[:-1])
         else:
-            pieces.append(_smoothed(run, size, not breaks, smooth)[:-1])
+            pieces.append(_smoothed(run, not breaks, smooth)[:-1])
     return np.concatenate(pieces)
 
 
@@ -84,10 +84,10 @@ def _with_meetings(ring: shapely.LinearRing, lines: Sequence[shapely.Geometry], 
     return _at(x, places)
 
 
-def _with_corners(x: np.ndarray, breaks: list[int], size: float) -> list[int]:
+def _with_corners(x: np.ndarray, breaks: list[int]) -> list[int]:
     """The turn at a point is taken between arms of some length, which do not see a contour's noise."""
     closed = np.vstack([x, x[:1]])
-    arc, arm = _arc(closed), SHORTEST * size
+    arc, arm = _arc(closed), SHORTEST
     behind, ahead = (_at(closed, (arc[:-1] + step) % arc[-1]) @ [1, 1j] for step in (-arm / 2, arm / 2))
     turn = np.abs(np.angle((ahead - x @ [1, 1j]) / (x @ [1, 1j] - behind)))
     for corner in sorted(np.flatnonzero(turn > CORNER), key=lambda k: -turn[k]):
@@ -97,10 +97,10 @@ def _with_corners(x: np.ndarray, breaks: list[int], size: float) -> list[int]:
     return sorted(breaks)
 
 
-def _smoothed(run: np.ndarray, size: float, closed: bool, smoothing: Smoothing) -> np.ndarray:
+def _smoothed(run: np.ndarray, closed: bool, smoothing: Smoothing) -> np.ndarray:
     """Nodes on a smoothed polyline, closer together where it bends."""
     length = _arc(run)[-1]
-    s = np.linspace(0, length, SAMPLES * int(np.ceil(length / size - 1e-6)) + 1)
+    s = np.linspace(0, length, SAMPLES * int(np.ceil(length - 1e-6)) + 1)
     x, spread = _at(run, s), smoothing.length / s[1]
     chord = x[0] + np.outer(s / length, x[-1] - x[0])
 
@@ -113,7 +113,7 @@ def _smoothed(run: np.ndarray, size: float, closed: bool, smoothing: Smoothing) 
     x = chord + 2 * once - blurred(once)  # the second pass gives back what the first has shrunk
     heading = np.unwrap(np.angle(np.diff(x, axis=0) @ [1, 1j]))
     curvature = np.abs(gaussian_filter1d(np.gradient(heading, s[1]), 3))
-    density = np.clip(curvature / smoothing.turn, 1 / size, 1 / (1.3 * SHORTEST * size))
+    density = np.clip(curvature / smoothing.turn, 1, 1 / (1.3 * SHORTEST))
     count = np.append(0, np.cumsum(density * np.diff(_arc(x))))
     edges = max(round(count[-1] + 1e-6), 3 if (run[0] == run[-1]).all() else 1)
     return _at(x, np.interp(np.linspace(0, count[-1], edges + 1), count, _arc(x)))

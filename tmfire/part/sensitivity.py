@@ -26,7 +26,7 @@ TOLERANCE = 5e-4
 #: In search of a gap that closes late, the part is loaded up to this multiple of the last stroke.
 BEYOND = 1.5
 #: The fit aims this share below a limit on strain or stress, since its charge fades as the limit is approached.
-MARGIN = 0.08
+MARGIN = 0.15
 
 
 class Response(NamedTuple):

@@ -39,11 +39,6 @@ class ReloadCheck(Generic[S]):
     confirmed: S | None = None
     setbacks: int = 0
 
-    @property
-    def pace(self) -> float:
-        """The share of its usual step that the optimizer may take."""
-        return float(SLOWING) ** -self.setbacks
-
     def run(self, optimizer: Optimizer[S], index: int, final: bool) -> None:
         """Check the design of update `index`, if that is due."""
         if not final and index % INTERVALS[min(self.setbacks, len(INTERVALS) - 1)]:

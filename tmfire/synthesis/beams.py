@@ -25,7 +25,7 @@ class Beams:
             free[free.argmax()] = True
             x = x - site.local(member.points[-1])
             # For a force along, one across, and a moment at the member's end: the moment at each point.
-            moments = np.column_stack([x[:, 1], -x[:, 0], np.full(len(x), site.size)])
+            moments = np.column_stack([x[:, 1], -x[:, 0], np.ones(len(x))])
             self._bending.append(12 * (moments.T * (free * ds / shares**3)) @ moments)
             self._stretching.append(np.diag([1, 1, 1e-9]) * (free * ds / shares).sum())
             slender = free & (shares < 1.5)

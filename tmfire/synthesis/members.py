@@ -83,8 +83,8 @@ def toggle(site: Site, rng: np.random.Generator, half: bool, travel: float) -> M
     p = a + m * (site.plate * 0.7 if rng.random() < 0.5 else rng.uniform(0, 0.8) * abs((site.point(rng, half) - a) @ m))
     side = site.local(site.point(rng, half))[1]
     q = site.place(np.array([site.local(p)[0] + travel * rng.uniform(0.45, 1.6), side]))
-    b, n = site.root("support", rng, near=q + rng.normal(0, 0.05 * site.size, 2))
-    if (q - b) @ n < 0.25 * site.size and rng.random() < 0.7:  # straight to the support
+    b, n = site.root("support", rng, near=q + rng.normal(0, 0.05, 2))
+    if (q - b) @ n < 0.25 and rng.random() < 0.7:  # straight to the support
         q = b + 0.7 * site.plate * n
     middle = (p + q) / 2 + rng.normal(0, 0.04) * (q - p)[::-1] * [-1, 1]
     stiff = STIFF * rng.uniform(0.7, 1.4)
@@ -122,13 +122,16 @@ def post(site: Site, rng: np.random.Generator, half: bool, gap: float, thickness
 def hook(site: Site, rng: np.random.Generator, half: bool, gap: float, thickness: float) -> tuple[Member, Member]:
     """An arm from a support that reaches round the striker, and catches it as it moves away."""
     (a, m), (b, n), tip = arms(site, rng, half)
+    if m @ site.along < -0.7 and rng.random() < 0.6:  # a pull goes straight along a long striker, but bends a long arm
+        b, n = site.root("support", rng, half, near=a)
+        tip = a + m * max((b - a) @ m - site.plate - site.gap - thickness * rng.uniform(0.8, 2), site.plate)
     shears = abs(m @ site.along) < 0.7  # then the striker already stands across its way
     side = m if shears else site.across * (1 if half else rng.choice([-1, 1]))
     # Undercut faces draw each other in. Square ones slip as the arms bend.
-    undercut = np.radians(rng.uniform(0, 50 if shears else 35))
+    undercut = np.radians(rng.uniform(10, 50 if shears else 40))
     finger = side + site.along * np.tan(undercut)  # for each unit sideways
     length, clear = (
-        site.gap + thickness * rng.uniform(0.6, 1.2),
+        site.gap + thickness * rng.uniform(0.7, 1.7),
         1.1 * site.gap + thickness * (1 + np.sin(undercut) / 3),
     )
     behind = tip + length * finger + clear * side

@@ -80,7 +80,9 @@ class Search:
         yield from self._halve([Entry(name, None, Outcome(part, name))], [(1, 10), (1, 25)])
 
     def generation(self, index: int) -> Iterator[str]:
-        recipes = [Recipe((self.seed, index, k), self.relaxed) for k in range(STARTS if index else FIRST_STARTS)]
+        recipes = [
+            Recipe((self.seed, index, k), self.relaxed, index > 0) for k in range(STARTS if index else FIRST_STARTS)
+        ]
         parents = [entry.recipe for entry in sorted(self.fitted.values(), key=_score) if entry.recipe][:3]
         recipes += [
             parents[k % len(parents)].changed(1.0, (self.seed, index, k, 1)) for k in range(VARIATIONS * bool(parents))
@@ -119,7 +121,9 @@ class Search:
         ]
         best = min((entry.outcome.error for entry in self.confirmed.values()), default=np.inf)
         if not self.reached:
-            yield from self._confirm([entry for entry in waiting[:2] if entry.outcome.error < best])
+            yield from self._confirm(
+                [entry for entry in waiting[: 1 if self.out_of_time else 2] if entry.outcome.error < best]
+            )
 
     def _halve(self, entries: list[Entry], stages: Sequence[tuple[int, int]]) -> Iterator[str]:
         for stage, (count, rounds) in enumerate(stages):

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from ..errors import InputError
+from ..geometry.search import rounded
 from ..mechanics.supports import Drive, Fixed
 from ..part.fitting import Brief
 from ..part.part import polygons
@@ -23,7 +24,7 @@ class Root(NamedTuple):
 
 
 class Site:
-    """The geometry of a brief.
+    """The geometry of a brief, in lengths of its domain. Numbers are rounded, and so are the same in any units.
 
     Attributes
     ----------
@@ -33,6 +34,8 @@ class Site:
         How far the drive goes for a unit of stroke.
     pad, bases
         The plates on the drive and on the supports.
+    plates, moving, still
+        All that is stiff; and of that, what goes with the drive, and what stays with the supports.
     symmetric
         Whether the brief is its own mirror image, about the line along the drive through its middle.
     guided
@@ -41,25 +44,29 @@ class Site:
 
     def __init__(self, brief: Brief) -> None:
         mount, bounds, model = brief.mount, brief.bounds, brief.mount.model
-        self.allowed, self.required, self.wall, self.gap = bounds.allowed, bounds.required, bounds.wall, bounds.gap
-        self.size, self.tolerance, self.area = model.domain.size, mount.tolerance, bounds.area
+        self.unit, self._corner = model.domain.size, model.domain.lower
+        self.allowed, self.required = polygons(self.scaled(bounds.allowed)), self.scaled(bounds.required)
+        self.wall, self.gap, self.tolerance = rounded(np.array([bounds.wall, bounds.gap, mount.tolerance]) / self.unit)
+        self.area = rounded(bounds.area / self.unit**2)
         shapely.prepare(self.allowed)
-        self.drive = mount.line(*(drive.boundary for drive in model.drives))
+        self.drive = self.scaled(mount.line(*(drive.boundary for drive in model.drives)))
         self.travel = float(np.linalg.norm(mount.direction))
         if self.travel < 1e-6 or not self.drive.length:
             raise InputError(
                 "No start can be found for a drive that turns or spreads with no net motion. Give one with start=."
             )
         strokes = brief.target.strokes
-        self.along = mount.direction / self.travel * np.sign(strokes[np.abs(strokes).argmax()])
+        self.along = rounded(mount.direction / self.travel) * np.sign(strokes[np.abs(strokes).argmax()])
         self.across = self.along[::-1] * [-1, 1]
         self.origin = shapely.get_coordinates(self.drive.centroid)[0]
 
         def holds(item: Fixed | Drive, direction: np.ndarray) -> bool:
             return bool(np.linalg.norm(direction[item.components(2)]) > 0.5)
 
-        lines = [(item, mount.line(item.boundary)) for item in model.supports if mount.markers[item.boundary]]
-        stubs = [shapely.Point(pin).buffer(self.wall) & self.allowed.boundary for pin in mount.pins]
+        lines = [
+            (item, self.scaled(mount.line(item.boundary))) for item in model.supports if mount.markers[item.boundary]
+        ]
+        stubs = [self.scaled(shapely.Point(pin)).buffer(self.wall) & self.allowed.boundary for pin in mount.pins]
         anchors = [line for item, line in lines if holds(item, self.along)] or stubs
         self.supports = shapely.line_merge(shapely.union_all(anchors) - self.drive.buffer(self.gap))
         if not self.supports.length:
@@ -67,13 +74,14 @@ class Site:
         self.guided = holds(model.drives[0], self.across) or any(
             holds(item, self.across) and line.distance(self.drive) < self.tolerance for item, line in lines
         )
-        self.plate = max(PLATE * self.wall, THINNEST_PLATE * self.size)
+        self.plate = max(PLATE * self.wall, THINNEST_PLATE)
         self.pad = self._plate(self.drive)
         self.bases = polygons(self._plate(self.supports) - self.pad.buffer(self.gap))
         self.plates = shapely.union_all([self.pad, self.bases, self.required])
+        self.moving, self.still = self.pad, self.bases
         shapely.prepare(self.plates)
         self.symmetric = all(
-            shapely.hausdorff_distance(x, shapely.transform(x, self.mirror)) < 1e-3 * self.size
+            shapely.hausdorff_distance(x, shapely.transform(x, self.mirror)) < 1e-3
             for x in (self.allowed.boundary, self.drive, self.supports, self.required.boundary)
             if x is not None and not x.is_empty
         )
@@ -81,10 +89,18 @@ class Site:
         self.low, self.high = corners.min(axis=0), corners.max(axis=0)
         self._roots = {"drive": self._roots_on(self.drive), "support": self._roots_on(self.supports)}
 
+    def scaled(self, geometry: shapely.Geometry) -> shapely.Geometry:
+        return shapely.transform(geometry, lambda x: rounded((x - self._corner) / self.unit))
+
+    def unscaled(self, geometry: shapely.Geometry) -> shapely.Geometry:
+        """In the model's own coordinates."""
+        return shapely.transform(geometry, lambda x: self._corner + self.unit * x)
+
     def with_arms(self, striker: shapely.Geometry, anvil: shapely.Geometry) -> "Site":
         """The site once arms stand in it. Springs must keep clear of them, or may end on them."""
         site = copy.copy(self)
         site.plates, site._roots = shapely.union_all([self.plates, striker, anvil]), {}
+        site.moving, site.still = self.pad | striker, self.bases | anvil
         shapely.prepare(site.plates)
         for name, arms in ("drive", striker), ("support", anvil):
             rings = [piece.exterior for piece in polygons(arms).geoms]
@@ -114,7 +130,7 @@ class Site:
         """A random root on the "drive" or a "support"; if `half`, on the positive side. Or the one nearest a point."""
         points, normals = self._roots[on]
         if near is not None:
-            k = int(np.round(np.linalg.norm(points - near, axis=1) / self.size, 9).argmin())
+            k = int(np.round(np.linalg.norm(points - near, axis=1), 9).argmin())
         else:
             k = rng.choice(np.flatnonzero(self.local(points)[:, 1] > -self.tolerance) if half else len(points))
         return Root(points[k], normals[k])

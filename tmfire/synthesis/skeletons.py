@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from scipy.optimize import brentq
 
+from ..geometry.search import rounded
 from ..part.fitting import Brief
 from ..part.part import polygons
 from .beams import Beams
@@ -21,8 +22,8 @@ THINNEST, THICKEST = 1.06, 0.25
 TOO_STIFF = 1.5
 #: A knee, where surfaces should meet, raises the slope by this factor, and adds this share of the peak.
 KNEE_SLOPE, KNEE_GAIN = 1.5, 0.08
-#: Below this share of the peak the drive counts as free.
-FREE = 0.03
+#: Below this share of the peak the drive is nearly free. Below the next it is meant to be, and gets no spring.
+FREE, ZERO = 0.03, 0.001
 #: So many drawings are tried for one start, and so many springs beside one pair of arms.
 ATTEMPTS, SPRING_ATTEMPTS = 120, 20
 
@@ -44,14 +45,16 @@ class Sketcher:
     def __init__(self, brief: Brief) -> None:
         self.site = site = Site(brief)
         model, target = brief.mount.model, brief.target
-        poisson = float(model.elasticity.poisson)
-        self.modulus = 2 * model.shear * ((1 + poisson) if model.kinematics.thins else 1 / (1 - poisson))
-        self.modulus *= model.volume / model.domain.volume  # about an axis, the mean circumference
+        poisson = model.elasticity.poisson
+        self.modulus = float(rounded(2 * (1 + poisson) if model.kinematics.thins else 2 / (1 - poisson)))
+        force = model.shear * site.unit * model.volume / model.domain.volume  # about an axis, times the mean circle
         sign = np.sign(target.strokes[np.abs(target.strokes).argmax()])
         ahead = np.flatnonzero(sign * target.strokes > 0)[:: int(sign)]
-        #: The target on its longer leg, from rest, as lengths and forces along the drive.
-        self.travels = np.append(0, sign * target.strokes[ahead] * site.travel)
-        self.forces = np.append(0, sign * target.forces[ahead] / site.travel)
+        #: The target on its longer leg, from rest, as lengths and forces along the drive with no dimension.
+        self.travels = rounded(np.append(0, sign * target.strokes[ahead] * site.travel / site.unit))
+        self.forces = np.append(0, sign * target.forces[ahead] / site.travel / force)
+        scale = 2.0 ** np.round(np.log2(np.abs(self.forces).max()))
+        self.forces = scale * rounded(self.forces / scale)
         self.peak = np.abs(self.forces).max()
         self.knees = self._knees()
 
@@ -63,25 +66,31 @@ class Sketcher:
             before, after = max(slopes[k - 1], 0), slopes[k : k + 2].max()
             gain = (f[k + 1 :] - f[k] - before * (s[k + 1 :] - s[k])).max()
             if slopes[k] > 1.1 * before and after > KNEE_SLOPE * before and gain > KNEE_GAIN * self.peak:
-                gains[k] = float(gain * (1 - before / slopes[k]))
+                gains[k] = float(gain * (slopes[k] - before) / (after - before))
         return gains
 
-    def draw(self, rng: np.random.Generator, relaxed: bool = False) -> tuple[Skeleton, shapely.MultiPolygon] | None:
-        """A skeleton and its outline. If `relaxed`, one that is far too stiff or too soft will do."""
+    def draw(
+        self, rng: np.random.Generator, relaxed: bool = False, late: bool = False
+    ) -> tuple[Skeleton, shapely.MultiPolygon] | None:
+        """A skeleton and its outline. If `relaxed`, one that is far too stiff or too soft will do.
+
+        If it is `late` in the search, a part in two pieces will do where the drive is nearly free.
+        """
         site, knee = self.site, None
         mirrored = site.symmetric and rng.random() < 0.8
-        free = np.abs(self.forces[1]) < FREE * self.peak
+        free = self._is_free(1, FREE)
         if self.knees and rng.random() < (0.9 if free else 0.65):
             gains = np.array(list(self.knees.values()))
             knee = int(rng.choice(list(self.knees), p=gains / gains.sum()))
         kind = str(rng.choice(list(SPRINGS)))
+        unsprung = FREE if late and rng.random() < 0.5 else ZERO
         for attempt in range(ATTEMPTS):
             if attempt % 20 == 19:  # this kind may not suit the brief
                 kind = str(rng.choice(list(SPRINGS)))
             skeleton = Skeleton("", (), site.wall) if knee is None else self._with_arms(rng, knee, mirrored)
             if skeleton is None:
                 continue
-            loose = knee is not None and np.abs(self.forces[: knee + 1]).max() < FREE * self.peak
+            loose = knee is not None and self._is_free(knee, FREE) and self._is_free((knee + 1) // 2, unsprung)
             around = self._around(skeleton)
             for _ in range(SPRING_ATTEMPTS if skeleton.arms and not loose else 1):
                 kind = str(rng.choice(list(SPRINGS))) if attempt > 5 and skeleton.arms else kind
@@ -89,6 +98,9 @@ class Sketcher:
                 if sprung is not None and (outline := self.outline(sprung)) is not None:
                     return sprung, outline
         return None
+
+    def _is_free(self, last: int, share: float) -> bool:
+        return bool(np.abs(self.forces[: last + 1]).max() < share * self.peak)
 
     def _with_springs(
         self,
@@ -129,7 +141,7 @@ class Sketcher:
         # A push meets a post. A pull needs a hook, and a shear can have either.
         pushes = float(site.root("drive", rng).normal @ site.along)
         kind, seed = "post" if rng.random() < 0.45 + 0.45 * pushes else "hook", rng.integers(2**32)
-        thickness, thickest = 2 * site.wall, rng.uniform(0.05, 0.15) * site.size
+        thickness, thickest = 2 * site.wall, rng.uniform(0.05, 0.15)
         for final in False, False, True:  # the arms' shape depends on their thickness
             arms = STOPS[kind](site, np.random.default_rng(seed), mirrored, gap, thickness)
             x = site.local(np.concatenate([arm.points for arm in arms]))
@@ -163,7 +175,7 @@ class Sketcher:
 
     def _thickness(self, ratio: Callable[[float], float], relaxed: bool) -> float | None:
         """The thickness at which `ratio`, of a force to the one that is wanted, is 1."""
-        low, high = THINNEST * self.site.wall, max(THICKEST * self.site.size, 2 * self.site.wall)
+        low, high = THINNEST * self.site.wall, max(THICKEST, 2 * self.site.wall)
         if ratio(low) >= 1:
             return low if relaxed or ratio(low) < TOO_STIFF else None
         if ratio(high) <= 1:
@@ -178,13 +190,13 @@ class Sketcher:
             twins = len(springs) == 2 and np.allclose(site.mirror(springs[0].points), springs[1].points)
             for k, spring in enumerate(springs):
                 t = np.linspace(0, np.pi, len(spring.points))[:, None]
-                change = sum(np.sin(n * t) * rng.normal(0, 0.03 * site.size / n, 2) for n in (1, 2, 3))
+                change = sum(np.sin(n * t) * rng.normal(0, 0.03 / n, 2) for n in (1, 2, 3))
                 springs[k] = Member(spring.points + change, spring.shares)
             springs = [springs[0], springs[0].mirrored(site)] if twins else springs
         return replace(skeleton, springs=tuple(springs), spring_thickness=thickness)
 
     def outline(self, skeleton: Skeleton) -> shapely.MultiPolygon | None:
-        """The part, unless its members collide, leave the domain, or are cut too thin by it."""
+        """The part in the model's coordinates, unless its members collide, leave the domain, or are cut too thin by it."""
         site = self._around(skeleton)
         if not all(self._is_clear(site, spring, skeleton.spring_thickness) for spring in skeleton.springs):
             return None
@@ -201,7 +213,7 @@ class Sketcher:
         core = polygons(outline.buffer(-0.45 * site.wall, quad_segs=2))
         sound = len(core.geoms) == len(outline.geoms) and _holes(core) == _holes(outline)
         attached = all(piece.distance(site.drive | site.supports) < site.tolerance for piece in outline.geoms)
-        return outline if sound and attached and outline.area < 1.15 * site.area else None
+        return site.unscaled(outline) if sound and attached and outline.area < 1.15 * site.area else None
 
     @staticmethod
     def _is_clear(site: Site, spring: Member, thickness: float) -> bool:
@@ -213,6 +225,9 @@ class Sketcher:
         free = np.flatnonzero(shapely.distance(site.plates, points) > half + site.gap / 2)
         if len(free) < len(x) / 4 or free[-1] - free[0] >= len(free):
             return False
+        for other, end in (site.still, slice(free[0])), (site.moving, slice(free[-1], None)):
+            if (shapely.distance(other, points[end]) < half[end] + site.gap).any():
+                return False
         slender = free[spring.shares[free] < 1.5]
         if not shapely.contains_xy(site.allowed, *x[free].T).all():
             return False
@@ -227,7 +242,7 @@ class Sketcher:
     def _blunt_body(member: Member, thickness: float) -> shapely.Geometry:
         """With flat ends, since round ones slip off each other."""
         line, half = shapely.LineString(member.points).simplify(thickness / 200), thickness * member.shares[0] / 2
-        return line.buffer(0.55 * half, cap_style="square", quad_segs=4).buffer(0.45 * half, quad_segs=4)
+        return line.buffer(0.7 * half, cap_style="square", quad_segs=4).buffer(0.3 * half, quad_segs=4)
 
     @staticmethod
     def _body(member: Member, thickness: float) -> shapely.Geometry:

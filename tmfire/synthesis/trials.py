@@ -32,6 +32,7 @@ class Recipe:
 
     seed: tuple[int, ...]
     relaxed: bool = False
+    late: bool = False
     changes: tuple[tuple[float, tuple[int, ...]], ...] = ()
 
     def changed(self, factor: float, seed: tuple[int, ...] = ()) -> "Recipe":
@@ -77,7 +78,7 @@ class Trials:
 
     def draw(self, recipe: Recipe) -> tuple[Skeleton, shapely.MultiPolygon] | None:
         if (key := (recipe.seed, recipe.relaxed)) not in self._drawn:
-            self._drawn[key] = self.sketcher.draw(np.random.default_rng(recipe.seed), recipe.relaxed)
+            self._drawn[key] = self.sketcher.draw(np.random.default_rng(recipe.seed), recipe.relaxed, recipe.late)
         drawn = self._drawn[key]
         for factor, seed in recipe.changes if drawn else ():
             rng = np.random.default_rng(seed) if seed else None
@@ -134,7 +135,8 @@ class Trials:
         """Topology optimization, and the first rounds of a new fit."""
         assert start.part is not None
         try:
-            part = reshaped(self.brief, start.part, self.sketcher.site.plates, self.size, self.deadline)
+            site = self.sketcher.site
+            part = reshaped(self.brief, start.part, site.unscaled(site.plates), self.size, self.deadline)
         except (InputError, SolveError):
             return Outcome()
         return self.improve(Outcome(part, f"{start.kind}, optimized"), rounds)

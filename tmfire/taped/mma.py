@@ -25,7 +25,7 @@ from ..problem.objectives import Integral, Objective
 from ..problem.problem import Problem
 from ..problem.recording import Recording
 from ..problem.records import Memory, Update, scores
-from ..problem.reload import ReloadCheck
+from ..problem.reload import SLOWING, ReloadCheck
 
 #: A constraint is met within this share of its bound.
 FEASIBLE = 1e-4
@@ -68,7 +68,7 @@ class MMA:
         """The start, and then one update after another."""
         problem.set_update(indices[0])
         variables, recording = _Variables(problem, design, options), Recording(problem, design, options, ensemble)
-        search, move = _Search(problem, variables, recording), self.move
+        search, move, longest = _Search(problem, variables, recording), self.move, self.move
         reloads = ReloadCheck(None if memory else search.position())
         change, solves = 0.0, 1 + int(memory["solves"] if memory else 0)
         recent: list[float] = []
@@ -102,13 +102,15 @@ class MMA:
                     if attempt >= 10:
                         raise
                 move /= 2
-            change, move = search.subproblem.accept(*x), min(self.move, move * (1 if attempt else 1.2))
+            change, move = search.subproblem.accept(*x), min(longest, move * (1 if attempt else 1.2))
             if index < problem.last_scheduled:
                 problem.set_update(index + 1)
                 recording.evaluate(variables.design(x[0]))
             settled = self._settled([*recent[-10:], recording.value(problem.objective)])
+            setbacks = reloads.setbacks
             reloads.run(search, index + 1, final=settled or index + 1 == indices[-1])
-            move = min(move, reloads.pace * self.move)
+            if reloads.setbacks > setbacks:
+                move = longest = min(longest, change or longest) / SLOWING
             PETSc.garbage_cleanup(problem.model.domain.comm)
 
     def _settled(self, recent: list[float]) -> bool:
