@@ -23,6 +23,7 @@ from mpi4py import MPI
 from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from pyadjoint import no_annotations
+from scipy.interpolate import PchipInterpolator
 
 from .analysis.state import Curve, State
 from .errors import InputError, choice
@@ -85,11 +86,14 @@ def fit(part: Part, *, model: Model | None = None, axes: Axes | None = None, pat
     if part.fit is None:
         raise InputError("This part has not been fitted to a target. To see its curve, use verify.")
     ax, (strokes, forces) = axes or plt.subplots(figsize=(6, 4), layout="constrained")[1], part.fit.target
-    x, y = np.insert(part.fit.target, np.searchsorted(strokes, 0), 0, axis=1)
-    band = part.fit.tolerance * np.abs(forces).max()
-    ax.fill_between(
-        x, y - band, y + band, color="0.85", linewidth=0, label=f"± {100 * part.fit.tolerance:g} % of the peak"
-    )
+    band, name = part.fit.tolerance * np.abs(forces).max(), f"± {100 * part.fit.tolerance:g} % of the peak"
+    if part.fit.whole:  # anything between the straight line and a smooth curve counts as met
+        knots = np.insert(part.fit.target, np.searchsorted(strokes, 0), 0, axis=1)
+        x = np.union1d(knots[0], np.linspace(knots[0, 0], knots[0, -1], 200))
+        low, high = np.sort([np.interp(x, *knots), PchipInterpolator(*knots)(x)], axis=0)
+        ax.fill_between(x, low - band, high + band, color="0.85", linewidth=0, label=name)
+    else:
+        ax.errorbar(strokes, forces, band, fmt="none", ecolor="0.5", capsize=7, label=name)
     ax.plot(strokes, forces, "ko", markersize=6 if len(strokes) < 20 else 3, label="target")
     (line,) = ax.plot(*part.fit.curve, label="part in true contact")
     _label_curve(ax, model)

@@ -18,7 +18,7 @@ from ..options import Solver, SolverOptions
 from ..output.files import PathLike, output_folder
 from ..output.progress import progress_bar
 from ..parallel import on_root
-from ..part.fitting import AIM, Brief, ShapeFit, finish
+from ..part.fitting import AIM, FINE_ROUNDS, Brief, ShapeFit, finish
 from ..part.held import bounds_of
 from ..part.identity import check_same, identity
 from ..part.mount import Mount
@@ -113,11 +113,11 @@ def fit_shape(
             def parts() -> Iterator[Part]:
                 nonlocal taken
                 yield fit.best
-                while taken < rounds and not fit.done(AIM * brief.tolerance):
+                while taken < rounds - min(FINE_ROUNDS, rounds // 4) and not fit.done(AIM * brief.tolerance):
                     fit.round()
                     taken += 1
                     yield fit.best
-                for k, part in enumerate(finish(brief, fit.best, size, 0 if fit.stalled else rounds - taken)):
+                for k, part in enumerate(finish(brief, fit.best, size, min(rounds - taken, FINE_ROUNDS))):
                     taken = min(taken + bool(k), rounds)
                     yield part
 

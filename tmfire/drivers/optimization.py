@@ -133,7 +133,7 @@ def optimize(
         finished = replace(finished, faults=faults_of(finished.states) if index else ())
         if comm.rank == 0 and progress:
             print(
-                f"Stopped at update {index}: {finished.reason}{', but with no sound part' * bool(finished.faults)}.",
+                f"Stopped at update {index}: {finished.reason}{'; but see the warning' * bool(finished.faults)}.",
                 flush=True,
             )
         for fault in finished.faults:

@@ -74,6 +74,12 @@ class Elasticity:
             work += stiffness * inner(P, self.kinematics.gradient(v)) * self.body.weighted(rule.dx)
         return work
 
+    def energy(self, u: Expr, field: Expr, stiffness: Expr) -> ufl.Form:
+        """The strain energy."""
+        F = self.kinematics.deformation_gradient(u)
+        terms = zip(self._energies(F, field, self._volume_ratios(F, field)), self.rules, strict=True)
+        return sum((stiffness * energy * self.body.weighted(rule.dx) for energy, rule in terms), ufl.Form([]))
+
     def volume_ratios(self, u: Expr, field: Expr) -> list[Expr]:
         """J, as each rule's term sees it."""
         return self._volume_ratios(self.kinematics.deformation_gradient(u), field)

@@ -50,6 +50,8 @@ LAST_PATIENCE = 1500
 SAFE = 0.93
 #: The fit aims at this share of the tolerance, which leaves some for another mesh.
 AIM = 0.6
+#: The most rounds on the finer mesh.
+FINE_ROUNDS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -246,22 +248,24 @@ class ShapeFit:
         target, response = self.brief.target, shape.response
         within = (response.strokes >= min(0, target.strokes[0])) & (response.strokes <= max(0, target.strokes[-1]))
         curve = np.array([response.strokes, response.forces])[:, within]
-        fit = Fit(target.judged, curve, target.miss(*curve), self.brief.tolerance, self._faults(shape))
+        fit = Fit(target.judged, curve, target.miss(*curve), self.brief.tolerance, self._faults(shape), target.whole)
         return Part(self.part.part.mesh.outline(shape.outline.vertices), fit)
 
 
 def finish(brief: Brief, part: Part, size: float, rounds: int, deadline: float = math.inf) -> Iterator[Part]:
     """A part that was fitted on cells of `size`, on finer ones; and the best after each round."""
+    assert part.fit is not None
     try:
         fine = ShapeFit(brief, part.outline, size, fine=True, patience=LAST_PATIENCE * (5 if brief.friction else 1))
     except (InputError, SolveError) as error:
-        assert part.fit is not None
         fault = f"It could not be confirmed on a finer mesh: {error}"
         yield replace(part, fit=replace(part.fit, faults=(*part.fit.faults, fault)))
         return
     yield fine.best
+    reached = 1.1 * brief.target.largest_error(*part.fit.curve)
     for _ in range(rounds):
-        if fine.done(AIM * brief.tolerance) or time.monotonic() > deadline:
+        # Once it is back to what the coarse mesh has reached, more rounds here would gain as little as there.
+        if fine.done(max(AIM * brief.tolerance, min(reached, brief.tolerance))) or time.monotonic() > deadline:
             break
         fine.round()
         yield fine.best

@@ -35,6 +35,8 @@ class Fit:
         The miss that was asked for.
     faults
         A sentence for each limit that the part breaks.
+    whole
+        Whether the way between the target's points was fitted too, as by :func:`synthesize`.
     """
 
     target: np.ndarray
@@ -42,6 +44,7 @@ class Fit:
     miss: float
     tolerance: float
     faults: tuple[str, ...] = ()
+    whole: bool = False
 
     @property
     def reached(self) -> bool:
@@ -128,7 +131,9 @@ def as_record(part: Part) -> dict:
 def from_record(record: dict) -> Part:
     fit = record["fit"]
     if fit is not None:
-        fit = Fit(np.array(fit["target"]), np.array(fit["curve"]), fit["miss"], fit["tolerance"], tuple(fit["faults"]))
+        fit = Fit(
+            **fit | {"target": np.array(fit["target"]), "curve": np.array(fit["curve"]), "faults": tuple(fit["faults"])}
+        )
     return Part(shapely.MultiPolygon([(rings[0], rings[1:]) for rings in record["bodies"]]), fit)
 
 

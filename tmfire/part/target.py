@@ -27,6 +27,8 @@ class Target:
         between that curve and the straight line.
     judged
         Two rows, strokes and forces: the points at which the miss is taken.
+    whole
+        Whether the way between the target's own points counts.
     """
 
     strokes: np.ndarray
@@ -34,6 +36,7 @@ class Target:
     weights: np.ndarray
     smooth: np.ndarray
     judged: np.ndarray
+    whole: bool
 
     @classmethod
     def of(cls, strokes: Iterable[float], forces: Iterable[float], between: float = 0.0) -> "Target":
@@ -51,7 +54,7 @@ class Target:
         )
         weights = np.where(np.arange(len(s)) < len(s) - len(more), 1, 1 if judged.shape[1] > STEERING else between)
         order = s.argsort()
-        return cls(s[order], f[order], weights[order], smooth[order], judged)
+        return cls(s[order], f[order], weights[order], smooth[order], judged, bool(between))
 
     @property
     def peak(self) -> float:

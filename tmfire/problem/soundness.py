@@ -6,11 +6,12 @@ import firedrake as fd
 from pyadjoint import no_annotations
 
 from ..analysis.state import State
+from ..mechanics.materials import Expr
 
 #: Solid that fills less than this share of the domain is none.
 NO_SOLID = 1e-3
-#: The load passes through grey if more than this share of the stress's work is done below a density of one half.
-GREY = 0.35
+#: The load passes through grey if more than this share of the strain energy lies below a density of one half.
+GREY = 0.25
 
 
 @no_annotations
@@ -29,16 +30,16 @@ def faults_of(states: Sequence[State]) -> tuple[str, ...]:
         if not fd.assemble(model.integral(solid, drive.boundary))
     ]
 
-    def work(state: State, where: object) -> float:
-        u = state.displacement
-        return abs(fd.assemble(model.elasticity.work(u, u, field, where * model.stiffness(field))))
+    def energy(state: State, where: Expr) -> float:
+        return fd.assemble(model.elasticity.energy(state.displacement, field, where * model.stiffness(field)))
 
-    # The most loaded state decides. One that is meant to be free has all its little work in the void.
-    whole, state = max(((work(state, fd.Constant(1)), state) for state in states), key=lambda pair: pair[0])
-    if whole and (share := work(state, 1 - solid) / whole) > GREY:
+    # The most loaded state decides. One that is meant to be free has all its little energy in the void.
+    whole, state = max(((energy(state, fd.Constant(1)), state) for state in states), key=lambda pair: pair[0])
+    if whole and (share := energy(state, 1 - solid) / whole) > GREY:
         faults.append(
-            f"The design's load passes through grey: {share:.0%} of its work is done below a density of one half, "
-            "which export removes. The part will not respond as the design does. Add a Sharpness term, and see what "
-            "the part does with verify. fit_shape brings it to its target."
+            f"The design's load passes through grey: {share:.0%} of its strain energy lies below a density of one half, "
+            "which export removes. So the part will not respond as the design does: verify shows how it does, and "
+            "fit_shape brings it to its target. If the grey is foam, and not only between faces that touch, add a "
+            "Sharpness term."
         )
     return tuple(faults)

@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..parallel import on_every_rank
+from ..part.fitting import FINE_ROUNDS
 from ..part.part import Part
 from .trials import Outcome, Recipe, Trials
 
@@ -19,8 +20,6 @@ FIRST_STARTS, STARTS, VARIATIONS = 36, 44, 12
 STAGES = (8, 3), (4, 7), (2, 20)
 #: At most so many of those that go on from screening are of one kind, while there are others.
 OF_A_KIND = 3
-#: The most rounds on the finer mesh.
-FINE_ROUNDS = 8
 GENERATIONS = 8
 #: If this many generations have not been enough, so many of their best go through topology optimization.
 BEFORE_RESHAPING, RESHAPED = 2, 2
