@@ -48,6 +48,8 @@ result = tm.optimize(problem, start, updates=args.updates, output=args.output, o
 
 # The design's grey edges touch early. Its outline is moved until the part itself follows the curve.
 part = tm.fit_shape(model, result.design, strokes, forces, min_wall=0.8, solid="button", rounds=args.rounds)
+if part.fit.miss > 0.03 and args.rounds:  # a shell and a post do not suit every curve
+    part = tm.synthesize(model, strokes, forces, min_wall=0.8, solid="button", tolerance=0.02)
 tm.export(f"{args.output}/part.dxf", model, part)
 tm.plot.design(model, part, path=f"{args.output}/part.png")
 tm.plot.fit(part, model=model, path=f"{args.output}/curve.png")

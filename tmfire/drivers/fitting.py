@@ -131,7 +131,8 @@ def fit_shape(
 
     part = on_root(comm, run)  # a 2D part is too small to share
     if part.fit is not None and not part.fit.reached:
-        warnings.warn(f"fit_shape returns its best part. {part.fit}", stacklevel=3)
+        advice = "A fit adds no members. Try another start, or let synthesize find one."
+        warnings.warn(f"fit_shape returns its best part. {part.fit} {advice}", stacklevel=3)
     return part
 
 

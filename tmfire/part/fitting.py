@@ -79,10 +79,11 @@ class _Shape:
 
 def mounted_for(brief: Brief, outline: shapely.MultiPolygon, size: float, fine: bool = False) -> MountedPart:
     """A smoothed outline on this rank. Unless it is `fine`, a wide barrier makes sliding cheap."""
+    mount, allowed = brief.mount, brief.bounds.allowed
     if fine:
-        return brief.mount.outline(outline, size, MPI.COMM_SELF, Smoothing(RIPPLE * size / FINE, TURN * FINE))
-    barrier = min(WIDE_BARRIER, 0.1 * min(brief.bounds.gap, size) / brief.mount.model.domain.size)
-    return brief.mount.outline(outline, size, MPI.COMM_SELF, Smoothing(RIPPLE * size, TURN), barrier)
+        return mount.outline(outline, size, MPI.COMM_SELF, Smoothing(RIPPLE * size / FINE, TURN * FINE, allowed))
+    barrier = min(WIDE_BARRIER, 0.1 * min(brief.bounds.gap, size) / mount.model.domain.size)
+    return mount.outline(outline, size, MPI.COMM_SELF, Smoothing(RIPPLE * size, TURN, allowed), barrier)
 
 
 def rank(part: Part) -> tuple[bool, float]:
@@ -204,14 +205,18 @@ class ShapeFit:
         model, x = mount.model, mesh.vertices
         free = np.ones(x.shape, dtype=bool)
         others = [item for item in (*model.drives, *model.loads) if hasattr(item, "boundary")]
+        rollers = shapely.LineString()
         for marker in mount.used & set(mesh.facets):
             supports = [item for item in model.supports if marker in mount.markers[item.boundary]]
             axes, ends = {k for item in supports for k in item.components(2)}, mesh.facets[marker]
             loaded = any(marker in mount.markers[item.boundary] for item in others)
             roller = len(axes) == 1 and not loaded and np.ptp(x[ends, min(axes)]) < 4 * mount.tolerance
             free[ends.reshape(-1, 1), list(axes) if roller else [0, 1]] = False
+            rollers |= mount.lines[marker] if roller else shapely.LineString()
         spots = [*mount.pins, *(load.point for load in model.loads if isinstance(load, PointForce))]
         held = self.brief.bounds.required.buffer(mount.tolerance) | shapely.MultiPoint(spots).buffer(1.5 * self.size)
+        if self.fine:  # faces on the domain's edge stay flat
+            held |= self.brief.bounds.allowed.boundary.buffer(mount.tolerance) - rollers.buffer(2 * mount.tolerance)
         free[shapely.intersects_xy(held, *x.T)] = False
         return free.ravel()
 

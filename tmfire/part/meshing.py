@@ -8,7 +8,7 @@ import shapely
 
 from ..geometry.gmsh_process import triangulate
 from ..geometry.search import rounded
-from .outline import Smoothing, along_edges, lies_on, ring_nodes
+from .outline import Smoothing, along_edges, lies_on, ring_nodes, snapped
 
 
 class PartMesh(NamedTuple):
@@ -48,7 +48,8 @@ def mesh_outline(
         """They are found in rounded lengths of a cell, so that they do not depend on the units."""
         ring, *scaled = shapely.transform([ring, *marks], lambda x: np.round(x / size, 7) + 0.0)
         smoothing = smooth and smooth._replace(length=float(rounded(smooth.length / size)))
-        return size * ring_nodes(ring, scaled, float(rounded(tolerance / size)), smoothing)
+        x = size * ring_nodes(ring, scaled, float(rounded(tolerance / size)), smoothing)
+        return x if smooth is None else snapped(x, smooth.within, size)
 
     bodies = [[add(nodes(ring)) for ring in shapely.get_rings(body)] for body in outline.geoms]
     segments = [np.column_stack([ring, np.roll(ring, -1)]) for body in bodies for ring in body]

@@ -14,13 +14,19 @@ CORNER = np.radians(55)
 SAMPLES = 8
 #: As shares of the cell size: how far a mesh may stray from the outline, and the shortest edge that is worth having.
 STRAY, SHORTEST = 0.01, 0.25
+#: A smoothed node that is nearer to the domain's edge than this share of the cell size belongs on it.
+SNAP = 0.04
 
 
 class Smoothing(NamedTuple):
-    """Ripples shorter than `length` are removed, and one edge turns from the last by about `turn`."""
+    """Ripples shorter than `length` are removed, and one edge turns from the last by about `turn`.
+
+    Nodes that end up outside the region `within`, or only just inside it, are put on its edge.
+    """
 
     length: float
     turn: float
+    within: shapely.MultiPolygon
 
 
 def ring_nodes(
@@ -48,6 +54,13 @@ def ring_nodes(
         else:
             pieces.append(_smoothed(run, not breaks, smooth)[:-1])
     return np.concatenate(pieces)
+
+
+def snapped(x: np.ndarray, region: shapely.MultiPolygon, size: float) -> np.ndarray:
+    """A face that is a hair off the domain's edge would tilt, or leave a sliver, in a CAD program."""
+    ways = shapely.shortest_line(region.boundary, shapely.points(x))
+    moved = (shapely.length(ways) < SNAP * size) | ~shapely.contains_xy(region, *x.T)
+    return np.where(moved[:, None], shapely.get_coordinates(ways)[::2], x)
 
 
 def lies_on(starts: np.ndarray, ends: np.ndarray, line: shapely.Geometry, tolerance: float) -> np.ndarray:
