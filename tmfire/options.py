@@ -127,10 +127,14 @@ class SolverOptions:
         return bool(self.parameters)
 
     @property
+    def direct(self) -> bool:
+        """Whether the linear solves factor their matrix."""
+        return self.parameters.get("pc_type", "lu") in ("lu", "cholesky")
+
+    @property
     def linear(self) -> dict[str, object]:
         """As in Firedrake: LU by MUMPS, unless the user names a preconditioner that is no direct solver."""
-        direct = self.parameters.get("pc_type", "lu") in ("lu", "cholesky")
-        return {**(_MUMPS if direct else _KRYLOV), **self.parameters}
+        return {**(_MUMPS if self.direct else _KRYLOV), **self.parameters}
 
 
 def _from_database(prefix: str) -> dict[str, str]:

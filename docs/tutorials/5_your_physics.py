@@ -5,8 +5,8 @@ Your own terms, and pyadjoint
 tmfire's materials, loads and objectives are short functions that return UFL, and yours can stand beside them. You
 write no derivative: UFL finds the first for Newton's method and the adjoint, and the second for the optimizer.
 
-The example is a cantilever whose tip rests on a soft pad, and which should sag as little as it can with 40 % of the
-material. The pad is a load that tmfire does not have, and the sag is an objective that it does not have.
+The example is a cantilever whose tip also hangs from a soft spring, and which should sag as little as it can
+with 40 % of the material. tmfire has no such load, and no such objective.
 """
 
 # sphinx_gallery_thumbnail_path = "pictures/own-objective.png"
@@ -15,9 +15,7 @@ from firedrake.adjoint import Control, ReducedFunctional, continue_annotation, p
 
 import tmfire as tm
 
-domain = tm.rectangle(
-    (1.0, 0.6), (40, 24), {"tip": tm.Box(x=(0.8, 1), y=0.6), "foot": tm.Box(x=(0.8, 1), y=0)}, simplices=True
-)
+domain = tm.rectangle((1.0, 0.6), (40, 24), {"tip": tm.Box(x=(0.8, 1), y=0.6)}, simplices=True)
 
 # %%
 # A load
@@ -27,12 +25,12 @@ domain = tm.rectangle(
 # ``field`` is the design.
 
 
-def pad(u, v, field, factor):
-    return -fd.Constant(0.01) * domain.integral(u[1] * v[1], "foot")
+def spring(u, v, field, factor):
+    return -fd.Constant(0.01) * domain.integral(u[1] * v[1], "tip")
 
 
 wall, push = tm.Fixed("left"), tm.Traction("tip", (0, -2e-3))
-model = tm.Model(domain, tm.NeoHookean(bulk=1, shear=0.5), wall, loads=[push, pad], element="P1")
+model = tm.Model(domain, tm.NeoHookean(bulk=1, shear=0.5), wall, loads=[push, spring], element="P1")
 
 # %%
 # An objective
@@ -67,7 +65,7 @@ result = tm.optimize(problem, start, updates=50, output="out/your_physics", over
 # Here we ask how much a stiffer rubber would help.
 
 shear = fd.Function(fd.FunctionSpace(domain.mesh, "R", 0), val=0.5)
-model = tm.Model(domain, tm.NeoHookean(bulk=1, shear=shear), wall, loads=[push, pad], element="P1")
+model = tm.Model(domain, tm.NeoHookean(bulk=1, shear=shear), wall, loads=[push, spring], element="P1")
 continue_annotation()
 functional = ReducedFunctional(fd.assemble(sag(tm.solve(model, result.design))), Control(shear))
 pause_annotation()
@@ -77,7 +75,7 @@ print(f"d sag / d shear = {slope:.4g}")
 # %%
 # What to try next
 # ----------------
-# - Make the pad a hundred times stiffer. The truss gives way to a post that stands on it.
+# - Make the spring a hundred times stiffer, and see how much is left for the truss to do.
 # - Add a constraint, ``constraints=[tm.Compliance() <= 1e-4]``, and pass ``tm.MMA()`` to ``optimize``.
 # - Hand ``problem.reduced_functional(start)`` to ``pyadjoint.minimize``, or to TAO.
 # - :doc:`/extending` has the same for a material.

@@ -4,8 +4,9 @@ import firedrake as fd
 import numpy as np
 import pytest
 import shapely
+import ufl
 from c_shape import c_shape
-from cases import LAGRANGE, RUBBER, verify
+from cases import LAGRANGE, RUBBER, mean_displacement, verify
 
 import tmfire as tm
 from tmfire.analysis.stepping import load_path, load_steps
@@ -166,3 +167,29 @@ def test_two_blocks_meet_in_3d(graded):
     report = verify(model, design, stroke=gap + 0.01, steps=4)
     assert report.onset[1] == pytest.approx(gap, rel=0.01)
     assert report.fitted.force[-1] == pytest.approx(0.16 * 0.01 / (1 - gap), rel=0.03)
+
+
+def test_a_pin_holds_the_part_and_its_band():
+    """The post stands on a roller, and only a pin at its foot keeps it from sliding."""
+    domain = tm.rectangle((1, 1), (10, 10), {"pin": tm.Box(x=0.3, y=0)}, simplices=True)
+    supports = [tm.Fixed("bottom", "y"), tm.Fixed("pin", "x")]
+    model = tm.Model(domain, tm.NeoHookean(young=1, poisson=0), supports, tm.Drive("top", "-y"), element="P1")
+    report = verify(model, tm.Part(shapely.box(0.3, 0, 0.7, 1)), stroke=0.002, steps=2, tolerance=0.02, cell_size=0.2)
+    forces = [curve.force[-1] for curve in (report.band[0], report.fitted, report.band[1])]
+    assert forces == pytest.approx(0.002 * np.array([0.36, 0.4, 0.44]), rel=0.02) and not report.notes
+
+
+def test_a_load_that_follows_the_surface_bends_the_part_as_it_does_the_design():
+    """Its tangent is not symmetric."""
+    domain = tm.rectangle((10, 1), (20, 2), simplices=True)
+
+    def follower(u, v, field, factor):
+        normal = fd.FacetNormal(ufl.domain.extract_unique_domain(v))
+        return -2e-4 * factor * domain.integral(fd.dot(fd.cofac(fd.Identity(2) + fd.grad(u)) * normal, v), "top")
+
+    medium = tm.ThirdMedium(regularization=0)
+    model = tm.Model(domain, tm.NeoHookean(young=1, poisson=0), tm.Fixed("left"), loads=follower, medium=medium)
+    report = verify(model, tm.layout(model), steps=10)
+    tips = [[-mean_displacement(state, "right", 1) for state in curve] for curve in (report.graded, report.fitted)]
+    assert tips[1][0] == pytest.approx(2e-5 * 10**4 / (8 / 12), rel=0.02)  # q L⁴ / 8 EI
+    assert tips[1] == pytest.approx(tips[0], rel=0.01)

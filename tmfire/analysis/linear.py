@@ -175,11 +175,9 @@ class SymmetricSolver(LinearSolver):
         return defaults | {"mat_mumps_icntl_13": 1, "mat_mumps_icntl_24": 1}  # or MUMPS does not count its pivots
 
     def factor_if_definite(self, matrix: PETSc.Mat, shift: float) -> bool:
-        """Factor `matrix` + `shift` I, and say whether it is definite. The user's own solver is trusted to cope."""
+        """Factor `matrix` + `shift` I, and say whether it is definite."""
         self.factor(matrix, shift)
         assert self._ksp is not None
-        if self._options.given:
-            return True
         if self._ksp.getPC().getFailedReason():
             self._ksp = None
             return False

@@ -1,8 +1,7 @@
 """Checks that a curve can be a target."""
 
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from .legs import MEASURED_ROWS, legs, noise
 MANY_CONTROL_POINTS = 20
 MOST_CONTROL_POINTS = 10_000
 # As shares of the largest force: a load cell's offset or scatter; and the width from which a loop counts.
-_SMALL_FORCE, _LOOP_WIDTH = 0.05, 0.02
+SMALL_FORCE, _LOOP_WIDTH = 0.05, 0.02
 _BACKLASH = 0.005  # of the largest stroke
 _STEPS_PER_LEG = 2.5  # points in random order turn every 1.5 steps
 _ONE_LEG = (
@@ -22,7 +21,7 @@ _ONE_LEG = (
 
 
 def checked_target(
-    strokes: Iterable[float], forces: Iterable[float], *, loaded: bool = False, strict: bool = True
+    strokes: Iterable[float], forces: Iterable[float], *, loaded: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """The control points of a target curve, in the order given.
 
@@ -32,34 +31,35 @@ def checked_target(
     ----------
     loaded
         Whether other forces act too. The drive may then have any force at zero stroke, and forces of either sign.
-    strict
-        Refuse a loop, and forces that all oppose their strokes. Otherwise they get a warning and stay as they are:
-        a lone opposing force is a way to ask for a second stable state.
     """
+    s, f = _arrays(strokes, forces)
+    _check_legs(s, f)
+    kept = (s != 0) | (f != 0) if loaded else ~_at_rest(s, f)
+    s, f = _without_repeats(s[kept], f[kept], np.flatnonzero(kept) + 1)
+    if not loaded:
+        _check_signs(s, f)
+    return s, f
+
+
+def target_points(strokes: Iterable[float], forces: Iterable[float], *, loaded: bool) -> list[tuple[float, float]]:
+    """All points but rest, as they are. What `checked_target` would refuse gets a warning, since it may be meant: a
+    lone opposing force asks for a second stable state."""
+    s, f = _arrays(strokes, forces)
+    try:
+        if f[s != 0].any():
+            checked_target(s[s != 0], f[s != 0], loaded=loaded)
+    except InputError as error:
+        warnings.warn(str(error), stacklevel=3)
+    return [point for point in zip(s.tolist(), f.tolist(), strict=True) if any(point)]
+
+
+def _arrays(strokes: Iterable[float], forces: Iterable[float]) -> tuple[np.ndarray, np.ndarray]:
     s, f = _array("stroke", strokes), _array("force", forces)
     if len(s) != len(f):
         raise InputError(f"A target curve needs a force for each stroke, not {len(f)} for {len(s)}.")
     if not f.any():
         raise InputError("A target curve needs a force that is not zero.")
-    with _refusal_or_warning(strict):
-        _check_legs(s, f)
-    kept = (s != 0) | (f != 0) if loaded else ~_at_rest(s, f)
-    s, f = s[kept], f[kept]
-    with _refusal_or_warning(strict):
-        s, f = _without_repeats(s, f, np.flatnonzero(kept) + 1)
-        if not loaded:
-            _check_signs(s, f)
     return s, f
-
-
-@contextmanager
-def _refusal_or_warning(strict: bool) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if strict:
-            raise
-        warnings.warn(str(error), stacklevel=5)
 
 
 def check_control_points(n: int) -> None:
@@ -107,11 +107,11 @@ def _check_legs(s: np.ndarray, f: np.ndarray) -> None:
 
 
 def _at_rest(s: np.ndarray, f: np.ndarray) -> np.ndarray:
-    small = np.abs(f) <= _SMALL_FORCE * np.abs(f).max()
+    small = np.abs(f) <= SMALL_FORCE * np.abs(f).max()
     if len(large := np.flatnonzero((s == 0) & ~small)):
         raise InputError(
             f"Row {large[0] + 1} of the target has the force {f[large[0]]:.4g} at zero stroke, where a part at rest "
-            f"has none; up to {_SMALL_FORCE:.0%} of the largest force would pass as an offset. Subtract the offset "
+            f"has none; up to {SMALL_FORCE:.0%} of the largest force would pass as an offset. Subtract the offset "
             "from the forces, add the preload's travel to the strokes, or drop the row."
         )
     onward = s / s[np.abs(s).argmax()]
@@ -123,7 +123,7 @@ def _at_rest(s: np.ndarray, f: np.ndarray) -> np.ndarray:
 def _without_repeats(s: np.ndarray, f: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     _, first, group, counts = np.unique(s, return_index=True, return_inverse=True, return_counts=True)
     offsets = f - f[first][group]
-    apart = np.abs(offsets) > _SMALL_FORCE * np.abs(f).max()
+    apart = np.abs(offsets) > SMALL_FORCE * np.abs(f).max()
     # A record repeats a stroke where the force drops or relaxes, but not all along.
     if apart.any() and (len(s) < MEASURED_ROWS or _is_two_valued(apart, group, counts)):
         k = apart.argmax()
@@ -142,7 +142,7 @@ def _is_two_valued(apart: np.ndarray, group: np.ndarray, counts: np.ndarray) -> 
 
 
 def _check_signs(s: np.ndarray, f: np.ndarray) -> None:
-    floor = _SMALL_FORCE * np.abs(f).max() if len(s) >= MEASURED_ROWS else 0.0
+    floor = SMALL_FORCE * np.abs(f).max() if len(s) >= MEASURED_ROWS else 0.0
     if not (np.sign(s) * f > floor).any():
         k = np.abs(f).argmax()
         raise InputError(

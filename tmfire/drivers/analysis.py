@@ -113,6 +113,7 @@ def verify(
     for name, distance in [("shrunk", -tolerance), ("grown", tolerance)] * bool(tolerance):
         try:
             variant = mount.outline(Part(offset(mount, outline, distance)).outline, size, domain.comm)
+            notes += [f"When {name}: {note}" for note in variant.notes if note not in notes]
             band.append(_load_part(variant, levels, options, friction, f"loading it {name}", progress)[0])
         except (InputError, SolveError) as error:
             notes.append(f"When {name} by {tolerance:g}, the part cannot be loaded. {error}")

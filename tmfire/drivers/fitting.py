@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 
 import firedrake as fd
 import numpy as np
@@ -15,14 +14,14 @@ from ..errors import InputError, count, number
 from ..mechanics.designs import Regions
 from ..mechanics.model import Model
 from ..options import Solver, SolverOptions
-from ..output.files import PathLike, output_folder
+from ..output.files import PathLike, checkpoint_file
 from ..output.progress import progress_bar
 from ..parallel import on_root
-from ..part.fitting import AIM, FINE_ROUNDS, Brief, ShapeFit, finish
+from ..part.fitting import AIM, FINE_ROUNDS, Brief, ShapeFit, finish, rank
 from ..part.held import bounds_of
 from ..part.identity import check_same, identity
 from ..part.mount import Mount
-from ..part.part import NAME, Part, polygons, read_record, write_record
+from ..part.part import FORMAT, NAME, Part, from_record, polygons, read_record, write_record
 from ..part.target import Target
 from ..problem.limits import Limit
 
@@ -76,7 +75,7 @@ def fit_shape(
     rounds
         The most steps to try. Each loads the part once.
     cell_size
-        Of the triangles; by default 1/30 of the domain's length. The last rounds use finer ones.
+        Of the triangles; by default 1/36 of the domain's length. The last rounds use finer ones.
     output, resume, overwrite
         A folder for ``part.json``, which holds the best part after each round; and as in :func:`optimize`.
     progress, solver
@@ -89,19 +88,19 @@ def fit_shape(
     brief = brief_of(model, Target.of(strokes, forces), wall, gap, solid, void, 1, friction, limits, tolerance, solver)
     size = CELL * domain.size if cell_size is None else number("cell_size", cell_size, above=0)
     rounds, done, who = count("rounds", rounds, 0), 0, identity(brief)
-    outline = polygons(shapely.intersection(outline | brief.bounds.required, brief.bounds.allowed))
+    outline = within_bounds(outline, brief)
     if brief.limits:  # a sharp notch has no finite peak
         outline = polygons(outline.buffer(brief.bounds.gap / 2).buffer(-brief.bounds.gap / 2) & brief.bounds.allowed)
-    if outline.is_empty:
-        raise InputError("The part lies outside the model's domain. Move it there, or check its units.")
-    file = checkpoint_file(output, NAME, resume, overwrite, comm)
+    file, finished = checkpoint_file(output, NAME, resume, overwrite, comm), None
     if resume and file is not None and on_root(comm, file.exists):
-        stored, record = on_root(comm, lambda: read_record(file))
+        stored, record = on_root(comm, lambda: read_record(file, FORMAT, lambda record: (from_record(record), record)))
         check_same(file, record.get("problem"), who)
-        outline, done = stored.outline, record["rounds"]
+        outline, done, finished = stored.outline, record["rounds"], stored if record["finished"] else None
 
     def run() -> Part:
         taken = done
+        if finished and finished.fit and (finished.fit.reached or done >= rounds):
+            return finished
         with progress_bar(MPI.COMM_SELF, progress, "fitting", max(rounds, done), done) as bar:
             try:
                 fit = ShapeFit(brief, outline, size)
@@ -125,8 +124,11 @@ def fit_shape(
                 assert part.fit is not None
                 bar.set_postfix_str(f"off by {part.fit.miss:.1%}", refresh=False)
                 bar.update(taken - bar.n)
-                if file is not None:
-                    write_record(file, part, MPI.COMM_SELF, problem=who, rounds=taken)
+                if file is not None and finished is None:
+                    write_record(file, part, MPI.COMM_SELF, problem=who, rounds=taken, finished=False)
+        part = min(part, finished or part, key=rank)
+        if file is not None:
+            write_record(file, part, MPI.COMM_SELF, problem=who, rounds=taken, finished=True)
         return part
 
     part = on_root(comm, run)  # a 2D part is too small to share
@@ -134,6 +136,16 @@ def fit_shape(
         advice = "A fit adds no members. Try another start, or let synthesize find one."
         warnings.warn(f"fit_shape returns its best part. {part.fit} {advice}", stacklevel=3)
     return part
+
+
+def within_bounds(outline: shapely.MultiPolygon, brief: Brief) -> shapely.MultiPolygon:
+    """A user's start, with the held regions drawn in, and without what lies outside the domain."""
+    inside = outline & brief.mount.region
+    if not inside.area:
+        raise InputError("The part lies outside the model's domain. Move it there, or check its units.")
+    if (lost := 1 - inside.area / outline.area) > 1e-3:
+        warnings.warn(f"{lost:.1%} of the part lies outside the model's domain, and is cut off.", stacklevel=4)
+    return polygons((inside | brief.bounds.required) & brief.bounds.allowed)
 
 
 def brief_of(
@@ -161,13 +173,3 @@ def brief_of(
     mount = Mount(model)
     bounds = bounds_of(mount, solid, void, wall, gap, number("volume_fraction", volume_fraction, above=0, most=1))
     return Brief(mount, target, bounds, tolerance, friction, limits, SolverOptions.of(None, None, solver))
-
-
-def checkpoint_file(output: PathLike | None, name: str, resume: bool, overwrite: bool, comm: MPI.Comm) -> Path | None:
-    """Make the output folder, if there is one, and return the checkpoint's place in it."""
-    if resume and (output is None or overwrite):
-        raise InputError("resume needs the output folder of the run to go on with, and excludes overwrite.")
-    if output is None:
-        return None
-    begun = resume and on_root(comm, (Path(output) / name).exists)
-    return output_folder(output, overwrite=overwrite or begun, comm=comm) / name

@@ -19,7 +19,7 @@ from ..memory import check_model
 from ..monolithic.method import Monolithic
 from ..options import Parameters, Solver, SolverOptions
 from ..output import checkpoint
-from ..output.files import PathLike, output_folder, write_csv, write_vtk
+from ..output.files import PathLike, checkpoint_file, write_csv, write_vtk
 from ..output.progress import progress_bar
 from ..parallel import on_root
 from ..problem.ensemble import EnsembleShare
@@ -81,8 +81,6 @@ def optimize(
     began, method, model = time.perf_counter(), method or Monolithic(), problem.model
     if not isinstance(method, Monolithic | MMA):
         raise InputError(f"method must be Monolithic() or MMA(), not {method!r}.")
-    if resume and (output is None or overwrite):
-        raise InputError("resume needs the output folder of the run to go on with, and excludes overwrite.")
     comm, updates = model.domain.comm, count("updates", updates, 0)
     options = SolverOptions.of(solver_parameters, options_prefix, solver)
     method.check(problem)
@@ -90,11 +88,10 @@ def optimize(
     check_model(model, len(share.mine), ensemble)
     progress = progress and share.leads
     start = checkpoint.Checkpoint(problem.start(design), {}, {})
-    if output is not None:
-        resume = resume and on_root(comm, (Path(output) / checkpoint.NAME).exists)
-        folder = share.lead(lambda: output_folder(output, overwrite=overwrite or resume, comm=comm))
-        identity = fingerprint(problem) | {"method": type(method).__name__}
-        start = checkpoint.read(folder / checkpoint.NAME, model, identity) if resume else start
+    file = share.lead(lambda: checkpoint_file(output, checkpoint.NAME, resume, overwrite, comm))
+    if file is not None:
+        folder, identity = file.parent, fingerprint(problem) | {"method": type(method).__name__}
+        start = checkpoint.read(file, model, identity) if resume and on_root(comm, file.exists) else start
     history, last = start.history, None
     first, earlier = (int(history["update"][-1]), history["seconds"][-1]) if history else (0, 0.0)
 

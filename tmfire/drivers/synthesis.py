@@ -9,22 +9,21 @@ from pathlib import Path
 
 import firedrake as fd
 import numpy as np
-import shapely
 from mpi4py import MPI
 from pyadjoint import no_annotations
 
 from ..analysis.state import SolveError
-from ..errors import choice, count, number
+from ..errors import InputError, choice, count, number
 from ..mechanics.designs import Regions
 from ..mechanics.model import Model
 from ..options import Solver
-from ..output.files import PathLike, write_csv
+from ..output.files import PathLike, checkpoint_file, write_csv
 from ..output.progress import status_line
 from ..parallel import on_root
 from ..part.cad import UNITS, export
 from ..part.fitting import FINE, Brief
 from ..part.identity import identity
-from ..part.part import NAME, Part, polygons, save_part
+from ..part.part import NAME, Part, save_part
 from ..part.target import Target
 from ..problem.limits import Limit, StrainLimit
 from ..synthesis import journal
@@ -32,7 +31,7 @@ from ..synthesis.feasibility import check_reach
 from ..synthesis.report import write_report
 from ..synthesis.search import BEFORE_RESHAPING, GENERATIONS, Entry, Search
 from ..synthesis.trials import Trials
-from .fitting import brief_of, checkpoint_file
+from .fitting import brief_of, within_bounds
 
 #: By default the least wall is this share of the domain, and the least gap this share of the wall.
 WALL, GAP = 1 / 40, 0.6
@@ -113,14 +112,18 @@ def synthesize(
     thickness = domain.size / 4 if thickness is None else number("thickness", thickness, above=0)
     target, gap = Target.of(strokes, forces, BETWEEN), GAP * wall if min_gap is None else min_gap
     brief = brief_of(model, target, wall, gap, solid, void, volume_fraction, friction, limits, tolerance, solver)
-    brief, bounds = replace(brief, aloof=start is None), brief.bounds
+    brief = replace(brief, aloof=start is None)
     size = float(np.clip(CELL * wall, *np.multiply(CELLS, domain.size)))
-    own = None if start is None else Part.of(model, start).outline | bounds.required
+    own = None if start is None else within_bounds(Part.of(model, start).outline, brief)
     trials = Trials(brief, size, deadline)
     if output is not None and model.units:
         choice("For CAD files, the model's unit of length", model.units[0], UNITS)
-    if own is None:
-        trials.sketcher  # noqa: B018  (refuses a brief for which no start can be drawn)
+    try:
+        generations = GENERATIONS if trials.sketcher else 0
+    except InputError:  # no start can be drawn
+        if own is None:
+            raise
+        generations = 0
     on_root(comm, lambda: check_reach(brief))
     file = checkpoint_file(output, journal.NAME, resume, overwrite, comm)
     problem = identity(brief) | {"seed, tolerance or start": [seed, brief.tolerance, 0 if own is None else own.area]}
@@ -128,21 +131,24 @@ def synthesize(
 
     def stages() -> Iterator[str]:
         if own is not None:
-            yield from search.from_part("your start", Part(polygons(shapely.intersection(own, bounds.allowed))))
-        for index in range(GENERATIONS):
-            if search.reached or (search.fitted and search.out_of_time):
+            yield from search.from_part("your start", Part(own))
+        for index in range(generations):
+            if search.reached or ((search.fitted or index > 1) and search.out_of_time):
                 break
             yield from (f"generation {index + 1}, {stage}" for stage in search.generation(index))
             if index + 1 == BEFORE_RESHAPING and not search.reached:
                 yield from search.reshape()
         yield from search.conclude()
 
+    if file is not None:
+        journal.write_journal(file, dict(search.journal), problem, comm)
     with status_line(comm, progress, "searching") as line:
         for stage in stages():
             best = min((x.part.fit.miss for x in search.journal.values() if x.part and x.part.fit), default=math.inf)
             line.set_postfix_str(stage + f"; the best is off by {best:.1%}" * (best < math.inf), refresh=False)
             line.update(len(search.journal) - line.n)
-            if file is not None:
+            # A trial that the time limit has cut short must not pass for a whole one when the search goes on.
+            if file is not None and not search.out_of_time:
                 journal.write_journal(file, dict(search.journal), problem, comm)
     ranking = search.ranking()
     if not ranking:
@@ -154,6 +160,9 @@ def synthesize(
     assert part is not None and part.fit is not None
     if file is not None:
         _write(file.parent, brief, size, ranking, thickness)
+    if start is not None:  # a drawn start leaves out only supports that it has no use for
+        for note in on_root(comm, lambda: brief.mount.outline(part.outline, size, MPI.COMM_SELF).notes):
+            warnings.warn(note, stacklevel=3)
     if not part.fit.reached:
         hint = " Most starts were too stiff or too soft even at the limits of their walls." * search.relaxed
         warnings.warn(

@@ -19,4 +19,4 @@ def rounded(values: ArrayLike) -> np.ndarray:
 
     Symmetric shapes are full of ties, and those digits would decide them.
     """
-    return np.round(values, 9) + 0.0
+    return np.round(np.asarray(values, dtype=float), 9) + 0.0

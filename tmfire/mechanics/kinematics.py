@@ -35,10 +35,6 @@ class Kinematics:
         gradient = self.gradient(u)
         return ufl.Identity(gradient.ufl_shape[0]) + gradient
 
-    def volume_ratio(self, u: Expr) -> Expr:
-        """J = det F. It tends to zero where void is crushed."""
-        return ufl.det(self.deformation_gradient(u))
-
     def thickness(self, material: Material, bulk: Expr, shear: Expr, F: Expr, J: Expr) -> Expr:
         """The solid's stretch through the thickness, where F has no entry for it."""
         return 1

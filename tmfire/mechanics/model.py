@@ -132,8 +132,8 @@ class Model(Body):
         self.elasticity = Elasticity(self, material, self.medium.quadrature)
         self.bulk, self.shear, self.points = self.elasticity.bulk, self.elasticity.shear, self.elasticity.rules[0].space
         self.regularization = Regularization(self.medium, self, self.elasticity.void_bulk, self.shear)
-        self._works = [load.on(self) if isinstance(load, Load) else load for load in self.loads]
-        works = zip(self.loads, self._works, strict=True)
+        self.works = [load.on(self) if isinstance(load, Load) else load for load in self.loads]
+        works = zip(self.loads, self.works, strict=True)
         #: The loads that follow the load factor, each with its work. A spring does not.
         self.forces = [(load, work) for load, work in works if self._follows_factor(work)]
 
@@ -207,7 +207,7 @@ class Model(Body):
         if self.medium.regularized:
             indicator = self.interpolation.void(field)
             residual += self.regularization.work(u, v, void.regularization, indicator, is_sharp(field))
-        for work in self._works:
+        for work in self.works:
             residual -= work(u, v, field, load)
         return residual
 

@@ -88,3 +88,13 @@ def write_vtk(path: PathLike, states: State | Curve) -> None:
         stress.interpolate(state.von_mises)
         stress.dat.data[:] = np.nan_to_num(stress.dat.data_ro)  # a crushed void cell may have J < 0 at its centre
         file.write(u.interpolate(state.displacement), density.interpolate(state.density), stress, time=step)
+
+
+def checkpoint_file(output: PathLike | None, name: str, resume: bool, overwrite: bool, comm: MPI.Comm) -> Path | None:
+    """Make the output folder, if there is one, and return the checkpoint's place in it."""
+    if resume and (output is None or overwrite):
+        raise InputError("resume needs the output folder of the run to go on with, and excludes overwrite.")
+    if output is None:
+        return None
+    begun = resume and on_root(comm, (Path(output) / name).exists)
+    return output_folder(output, overwrite=overwrite or begun, comm=comm) / name

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..geometry.contour import solid_polygons, solid_surface
 from ..geometry.domain import Boundary, Domain
 from ..geometry.lattice import Lattice
-from ..geometry.search import point_tree
+from ..geometry.search import point_tree, rounded
 from ..mechanics.model import Model
 from ..parallel import gather
 
@@ -68,7 +68,9 @@ def facets(domain: Domain, boundary: Boundary) -> np.ndarray:
         if plex.getPointHeight(facet) == 1
     ]
     width = 4 if domain.cell == "hexahedron" else domain.dim
-    return gather(domain.comm, x[np.array(corners, dtype=int).reshape(-1, width)])
+    found = gather(domain.comm, x[np.array(corners, dtype=int).reshape(-1, width)])
+    # Ranks overlap, and so share some facets. Sorted by their centres, they are the same on any number of ranks.
+    return found[np.unique(rounded(found.mean(axis=1) / domain.size), axis=0, return_index=True)[1]]
 
 
 def _anchors(model: Model) -> np.ndarray:

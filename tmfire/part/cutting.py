@@ -22,8 +22,10 @@ MARGIN = 0.1
 _HEXAHEDRON = [0, 4, 6, 2, 1, 5, 7, 3]
 
 
-def mesh_solid(model: Model, design: fd.Function, facets: Mapping[int, np.ndarray], anchors: list[int]) -> PartMesh:
-    """The bodies that touch one of the markers `anchors`. `facets` has the corners of each marker's facets."""
+def mesh_solid(
+    model: Model, design: fd.Function, facets: Mapping[int, np.ndarray], anchors: list[int], pins: np.ndarray
+) -> PartMesh:
+    """The bodies that touch one of the markers `anchors`, or `pins`. `facets` has each marker's corners."""
     domain, field = model.domain, model.field(design)
     lattice = Lattice.of(domain, 1)
     corners = lattice.points.reshape(-1, 3)
@@ -52,7 +54,8 @@ def mesh_solid(model: Model, design: fd.Function, facets: Mapping[int, np.ndarra
         (np.ones(tetrahedra.size), (tetrahedra[:, 0].repeat(4), tetrahedra.ravel())), (len(vertices),) * 2
     )
     body_of = connected_components(links, directed=False)[1][tetrahedra[:, 0]]
-    bodies, anchored = np.unique(body_of).tolist(), np.any([on[marker] for marker in anchors], axis=0)
+    pinned = (np.linalg.norm(vertices[:, None] - pins, axis=2) < 1e-9 * domain.size).any(axis=1)
+    bodies, anchored = np.unique(body_of).tolist(), np.any([pinned, *(on[marker] for marker in anchors)], axis=0)
     attached = [bool(anchored[tetrahedra[body_of == body]].any()) for body in bodies]
     bodies = without_islands(bodies, attached, [np.abs(volumes[body_of == body]).sum() for body in bodies])
     used, tetrahedra = np.unique(tetrahedra[np.isin(body_of, bodies)], return_inverse=True)

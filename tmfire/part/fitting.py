@@ -33,7 +33,8 @@ SLOW_ROUNDS, SLOW_GAIN = 5, 0.06
 NEAR = 0.025
 #: The mesh is made anew when a cell has lost this share of its quality, or an edge is so many sizes long.
 DEGRADED, EDGES = 0.45, 1.9
-#: The first weights of walls and gaps that are too thin, and of strain or stress beyond a limit, beside the errors in force.
+#: The first weights of walls and gaps that are too thin, and of strain or stress beyond a limit, beside the errors in
+#: force.
 THINNESS, EXCESS = 0.3, 0.7
 #: The last rounds are on cells of this share of the size, and the finished outline is loaded on ones of the next.
 FINE, OTHER = 0.6, 0.5
@@ -66,6 +67,11 @@ class Brief:
     limits: Sequence[Limit] = ()
     options: SolverOptions = field(default_factory=SolverOptions)
     aloof: bool = False  # whether the part must touch nothing but itself
+
+    @property
+    def last_patience(self) -> int:
+        """Friction takes more and shorter steps."""
+        return LAST_PATIENCE * (5 if self.friction else 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,10 +144,12 @@ class ShapeFit:
     def round(self) -> None:
         before, now = self.merit, self.now
         errors, G = self._errors(now)
-        step = ShapeStep(self._metric.matrix(now.outline), self._free, errors, G, now.room).within(
-            now.outline, self.part.part.mesh.cells, self.trust * self.reach, self.trust * STRETCH
-        )
-        trial = self._try(now.outline.vertices + step)
+        try:
+            steps = ShapeStep(self._metric.matrix(now.outline), self._free, errors, G, now.room)
+            step = steps.within(now.outline, self.part.part.mesh.cells, self.trust * self.reach, self.trust * STRETCH)
+        except (np.linalg.LinAlgError, RuntimeError):  # the constraints leave no step that SciPy can find
+            step = None
+        trial = None if step is None else self._try(now.outline.vertices + step)
         if trial is None or self._merit(trial) >= before:
             self.part.move(now.outline.vertices)
             self.trust *= DISTRUST
@@ -253,7 +261,9 @@ class ShapeFit:
         target, response = self.brief.target, shape.response
         within = (response.strokes >= min(0, target.strokes[0])) & (response.strokes <= max(0, target.strokes[-1]))
         curve = np.array([response.strokes, response.forces])[:, within]
-        fit = Fit(target.judged, curve, target.miss(*curve), self.brief.tolerance, self._faults(shape), target.whole)
+        fit = Fit(
+            target.judged, curve, target.largest_error(*curve), self.brief.tolerance, self._faults(shape), target.whole
+        )
         return Part(self.part.part.mesh.outline(shape.outline.vertices), fit)
 
 
@@ -261,7 +271,7 @@ def finish(brief: Brief, part: Part, size: float, rounds: int, deadline: float =
     """A part that was fitted on cells of `size`, on finer ones; and the best after each round."""
     assert part.fit is not None
     try:
-        fine = ShapeFit(brief, part.outline, size, fine=True, patience=LAST_PATIENCE * (5 if brief.friction else 1))
+        fine = ShapeFit(brief, part.outline, size, fine=True, patience=brief.last_patience)
     except (InputError, SolveError) as error:
         fault = f"It could not be confirmed on a finer mesh: {error}"
         yield replace(part, fit=replace(part.fit, faults=(*part.fit.faults, fault)))
@@ -284,12 +294,12 @@ def _second_opinion(brief: Brief, part: Part, size: float) -> Part:
     try:
         mounted = brief.mount.outline(part.outline, size, MPI.COMM_SELF)
         moving = MovingPart(mounted, brief.options, brief.friction, brief.limits, brief.aloof)
-        response = moving.response(target, derivatives=False, patience=LAST_PATIENCE * (5 if brief.friction else 1))
+        response = moving.response(target.at_every_point(), derivatives=False, patience=brief.last_patience)
     except (InputError, SolveError) as error:
         return replace(part, fit=replace(fit, faults=(*fit.faults, f"It fails on another mesh: {error}")))
     curve = max(fit.curve, np.array([response.strokes, response.forces]), key=lambda x: target.largest_error(*x))
     faults = fit.faults or _passed(brief.limits, response)
-    return replace(part, fit=replace(fit, curve=curve, miss=target.miss(*curve), faults=faults))
+    return replace(part, fit=replace(fit, curve=curve, miss=target.largest_error(*curve), faults=faults))
 
 
 def _passed(limits: Sequence[Limit], response: Response, share: float = 1.0) -> tuple[str, ...]:

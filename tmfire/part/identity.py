@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+import firedrake as fd
 import numpy as np
 import shapely
 
 from ..errors import InputError
+from ..mechanics.designs import layout
+from ..problem.limits import StrainLimit
 from .fitting import Brief
 
 
@@ -14,20 +17,32 @@ def identity(brief: Brief) -> dict[str, list[float]]:
     mount, model, bounds = brief.mount, brief.mount.model, brief.bounds
 
     def place(geometry: shapely.Geometry) -> list[float]:
-        return [geometry.length, *shapely.get_coordinates(geometry.centroid).ravel().tolist()]
+        return [geometry.length, *(shapely.get_coordinates(geometry.centroid).ravel() + model.domain.size).tolist()]
 
+    # Materials and loads may be any function, so they are told by their work in a fixed, uneven state.
+    x = (fd.SpatialCoordinate(model.domain.mesh) - fd.Constant(model.domain.lower)) / fd.Constant(model.domain.size)
+    u = fd.Function(model.space).interpolate(
+        fd.Constant(model.domain.size / 10) * fd.as_vector([1 + x[1] ** 2, 2 + x[0] * x[1]])
+    )
+    solid = layout(model)
+    energy = fd.assemble(model.elasticity.energy(u, solid, fd.Constant(1)))
+    works = [fd.assemble(work(u, u, solid, fd.Constant(1))) for work in model.works]
+    drives = [fd.assemble(model.integral(fd.dot(model.constraints.lifts[d], u), d.boundary)) for d in model.drives]
     held = [x for item in model.prescribed for x in (*place(mount.line(item.boundary)), *item.components(2))]
     return {
         "target": brief.target.judged.ravel().tolist(),
-        "material or plane": [model.bulk, model.shear, model.kinematics.thins, model.kinematics.axis is not None],
-        "supports and drives": [*held, *mount.pins.ravel().tolist(), *mount.direction.tolist(), len(model.loads)],
+        "material, plane or loads": [model.bulk, model.shear, energy, *works],
+        "supports and drives": [*held, *mount.pins.ravel().tolist(), *drives],
         "domain or held regions": [
             *place(bounds.allowed),
             *place(bounds.required),
             min(bounds.area, mount.region.area),
         ],
         "least wall or gap": [bounds.wall, bounds.gap],
-        "friction or limits": [brief.friction, *(float(limit.limit) for limit in brief.limits)],
+        "friction or limits": [
+            brief.friction,
+            *(x for y in brief.limits for x in (float(y.limit), isinstance(y, StrainLimit))),
+        ],
     }
 
 
@@ -37,7 +52,7 @@ def check_same(path: Path, stored: dict[str, list[float]] | None, given: dict[st
         raise InputError(f"{path} holds a part alone. To start a new fit from it, use load_part.")
 
     def same(a: list[float], b: list[float]) -> bool:
-        return len(a) == len(b) and np.allclose(a, b, rtol=1e-7, atol=1e-9 * np.abs(b).max())
+        return len(a) == len(b) and np.allclose(a, b, rtol=1e-7, atol=0)
 
     if different := [key for key in given if key in stored and not same(stored[key], given[key])]:
         raise InputError(

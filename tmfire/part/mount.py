@@ -60,6 +60,7 @@ class Mount:
     @no_annotations
     def __init__(self, model: Model) -> None:
         self.model, domain = model, model.domain
+        self._curved = domain.mesh.coordinates.ufl_element().degree() > 1
         self.tolerance = TOUCHING * domain.size
         items = [item for item in (*model.supports, *model.drives, *model.loads) if hasattr(item, "boundary")]
         #: The facet markers of each boundary that has a part in the problem. A point has none.
@@ -79,7 +80,7 @@ class Mount:
             moves = [fd.assemble(model.integral(x, drive.boundary)) for x in model.constraints.lifts[drive]]
             self.direction = np.array(moves) / model.area(drive.boundary)
         if domain.dim == 2:
-            lattice = Lattice.of(domain, 1 if domain.straight is None else 4)
+            lattice = Lattice.of(domain, 4 if self._curved else 1)
             whole = shapely.MultiPolygon(solid_polygons(lattice, np.ones(lattice.points.shape[:2])))
             #: The design domain.
             self.region = polygons(shapely.simplify(whole, 1e-9 * domain.size))
@@ -89,7 +90,7 @@ class Mount:
         """Where each marker lies, in 2D."""
         domain = self.model.domain
         lines = {marker: shapely.line_merge(shapely.multilinestrings(x)) for marker, x in self.facets.items()}
-        if domain.straight is not None:  # the facets are only the chords of curved edges
+        if self._curved:  # the facets are only the chords of curved edges
             bands = {marker: line.buffer(domain.cell_size / 4, cap_style="flat") for marker, line in lines.items()}
             curved = {marker: shapely.line_merge(self.region.boundary & band) for marker, band in bands.items()}
             lines = {m: curved[m] if curved[m].length > 0.9 * line.length else line for m, line in lines.items()}
@@ -127,7 +128,9 @@ class Mount:
     def solid(self, design: fd.Function) -> MountedPart:
         """The problem on ten-node tetrahedra, cut from the mesh of a 3D design."""
         anchors = [m for item in self.model.prescribed for m in self.markers[item.boundary]]
-        return self._posed(mesh_solid(self.model, design, self.facets, anchors), self.model.domain.comm, BARRIER)
+        return self._posed(
+            mesh_solid(self.model, design, self.facets, anchors, self.pins), self.model.domain.comm, BARRIER
+        )
 
     @no_annotations
     def _posed(self, mesh: PartMesh, comm: MPI.Comm, barrier: float) -> MountedPart:
@@ -191,9 +194,7 @@ class Mount:
         share = covered / self._areas[load.boundary]
         if share > 0.999:
             return load
-        notes.append(
-            f"The part covers {share:.0%} of {load.boundary!r}. The traction there is raised to keep its whole force."
-        )
+        notes.append(f"The part covers {share:.0%} of {load.boundary!r}. The traction there is raised in proportion.")
         return replace(load, traction=fd.Constant(1 / share) * load.vector(domain.dim))
 
 

@@ -1,8 +1,10 @@
 """A 2D part, and its file. The manual's page on files describes the format."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import firedrake as fd
 import numpy as np
@@ -17,6 +19,8 @@ from ..output.files import PathLike, write_atomically
 from ..parallel import on_root
 from .contour import outline_of
 
+T = TypeVar("T")
+
 FORMAT = 1
 NAME = "part.json"
 
@@ -30,7 +34,8 @@ class Fit:
     target, curve
         Two rows each, strokes and forces: what was asked, and what the part gives.
     miss
-        The largest error in force at the target's points, as a share of the target's peak.
+        The largest error in force at the target's points, as a share of the target's peak. If the fit is `whole`,
+        half of any error between them counts too.
     tolerance
         The miss that was asked for.
     faults
@@ -142,19 +147,19 @@ def write_record(path: PathLike, part: Part, comm: MPI.Comm, **more: object) -> 
     write_atomically(comm, path, lambda target: target.write_text(text))
 
 
-def read_record(path: Path) -> tuple[Part, dict]:
-    """The part in a file, and all else in it."""
+def read_record(path: Path, latest: int, parse: Callable[[dict], T]) -> T:
+    """What `parse` makes of a JSON file whose format is at most `latest`."""
     try:
         record = json.loads(path.read_bytes())
-        if record["format"] > FORMAT:
-            raise InputError(f"{path} has format {record['format']}, and this tmfire reads up to {FORMAT}. Upgrade it.")
-        return from_record(record), record
+        if record["format"] > latest:
+            raise InputError(f"{path} has format {record['format']}, and this tmfire reads up to {latest}. Upgrade it.")
+        return parse(record)
     except FileNotFoundError:
         raise InputError(f"There is no file {path}.") from None
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
-        raise InputError(f"{path} is damaged, or is no tmfire part: {error!r}.") from None
+        raise InputError(f"{path} is damaged, or is not the tmfire file that belongs there: {error!r}.") from None
 
 
 def save_part(path: PathLike, part: Part, *, comm: MPI.Comm = fd.COMM_WORLD) -> None:
@@ -176,6 +181,10 @@ def load_part(path: PathLike, *, units: str | None = None, comm: MPI.Comm = fd.C
 
     def read() -> Part:
         file = Path(path) / NAME if Path(path).is_dir() else Path(path)
-        return read_record(file)[0] if file.suffix.lower() == ".json" else Part(read_outline(file, units))
+        return (
+            read_record(file, FORMAT, from_record)
+            if file.suffix.lower() == ".json"
+            else Part(read_outline(file, units))
+        )
 
     return on_root(comm, read)

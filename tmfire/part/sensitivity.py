@@ -108,6 +108,13 @@ class MovingPart:
             stepper.deadline = before + patience
             wanted = np.interp(last, target.strokes, target.forces)
             further = np.arange(1, BEYOND, 1 / STEPS)[1:] * last if beyond and abs(wanted) > 0.5 * target.peak else []
+            if self.model.forces and not rows[0][1]:  # they act before the drive moves, so the curve starts from theirs
+                state = stepper.advance(checked_level(self.model, 0, None))
+                rows[0] = (
+                    0.0,
+                    newton.force(state.level, state.u),
+                    self._force_gradient(state)[0] if derivatives else none,
+                )
             for k, stroke in enumerate([*leg, *further]):
                 if k >= len(leg) and rows[-1][1] / wanted > 0.97:
                     break

@@ -28,8 +28,8 @@ class Tangent:
 
     def __init__(self, form: ufl.Form, constraints: Constraints, options: SolverOptions, symmetric: bool) -> None:
         self._solid, self._constraints, self._options = Assembler(form, blocked=False), constraints, options
-        self._cholesky = SymmetricSolver.on(constraints, options)
-        self.linear = self._cholesky if symmetric else LinearSolver.on(constraints, options)
+        self._cholesky = SymmetricSolver.on(constraints, SolverOptions())
+        self.linear = self._cholesky if symmetric and not options.given else LinearSolver.on(constraints, options)
         self.definite, self._shift = False, 0.0
         self._sum: PETSc.Mat | None = None
         self._entries = np.zeros(0, dtype=np.int64)  # those that contact has added to the pattern
@@ -46,13 +46,13 @@ class Tangent:
             even = even.transpose(PETSc.Mat())
             even.axpy(1, self._matrix)
             even.scale(0.5)
-        while not self._cholesky.factor_if_definite(even, shift * diagonal):
+        while self._options.direct and not self._cholesky.factor_if_definite(even, shift * diagonal):
             shift = RISE * shift if shift else max(SHIFT, self._shift / RISE)
             if shift > 1e3:
                 raise Breakdown("the tangent is far from definite")
         if self.linear is not self._cholesky:
             self.linear.factor(self._matrix, shift * diagonal)
-        self.definite, self._shift = not shift and not self._options.given, shift
+        self.definite, self._shift = not shift and self._options.direct, shift
         return K
 
     def unshifted(self) -> LinearSolver:

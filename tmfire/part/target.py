@@ -1,7 +1,7 @@
 """A target curve, and how far a part's curve is from it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -69,6 +69,11 @@ class Target:
         """The strokes to load a part through, outward from rest, for each direction in which there are any."""
         strokes = np.sort(np.append(self.strokes, _gaps(self.strokes)))
         return [leg for leg in (strokes[strokes < 0][::-1], strokes[strokes > 0]) if len(leg)]
+
+    def at_every_point(self) -> "Target":
+        """For loading a part at the points that judge too."""
+        strokes = np.union1d(self.strokes, self.judged[0])
+        return replace(self, strokes=strokes, forces=np.interp(strokes, self.strokes, self.forces))
 
     def miss(self, strokes: np.ndarray, forces: np.ndarray) -> float:
         """A curve's largest error in force, as a share of the peak."""

@@ -36,7 +36,8 @@ class ControlPoints:
         if not self.levels or not all(map(any, self.levels)):
             raise InputError(
                 "The objective needs a term with a stroke or a load, and every such term must load the "
-                "model: a stroke that is not zero, or forces."
+                "model: a stroke that is not zero, or forces. If a target curve has a force at zero stroke, subtract "
+                "that offset, or drop its row."
             )
 
     def level(self, term: Integral) -> Level:

@@ -10,7 +10,7 @@ import ufl
 from ufl import dot, grad, inner, sqrt
 
 from ..analysis.state import State
-from ..curves.targets import check_control_points, checked_target
+from ..curves.targets import SMALL_FORCE, check_control_points, target_points
 from ..errors import InputError, count, number
 from ..geometry.domain import Boundary
 from ..mechanics.interpolation import INTERFACE, positive_part
@@ -83,6 +83,8 @@ class Integral(Objective):
     width: Parameter | None = None
     #: Whether it is convex in the design, and can serve a preconditioner; and whether it is divided by the volume.
     convex = relative = False
+    #: Whether it is a small force at zero stroke: a load cell's offset, unless other forces act.
+    offset = False
 
     def __init__(
         self,
@@ -145,18 +147,18 @@ class TargetCurve(Objective):
     r"""The misfit of a whole force–stroke curve, `weight` × :math:`\sum_j (F_j - F_j^*)^2 / \sum_j F_j^{*2}`.
 
     Each stroke is a control point, and costs a solve. :func:`read_curve` reads the two arrays from a file, and
-    :func:`thin_curve` picks a few points of a long one. On a model with forces, give `load` if the drive is to have a
-    force at zero stroke.
+    :func:`thin_curve` picks a few points of a long one.
     """
 
     def __init__(
         self, strokes: Iterable[float], forces: Iterable[float], *, weight: Parameter = 1.0, load: float | None = None
     ) -> None:
-        checked = checked_target(strokes, forces, loaded=load is not None, strict=False)
-        points = list(zip(*(values.tolist() for values in checked), strict=True))
+        points = target_points(strokes, forces, loaded=load is not None)
         check_control_points(len(points))
         norm = sum(f**2 for _, f in points)
         terms = [Integral(State.reaction, s, load=load, target=f, weight=weight) for s, f in points]
+        for term, (s, f) in zip(terms, points, strict=True):
+            term.offset = not s and abs(f) <= SMALL_FORCE * max(abs(f) for _, f in points)
         super().__init__((Objective(terms) * (1 / norm)).terms)
 
 

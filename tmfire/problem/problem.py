@@ -52,6 +52,7 @@ class Problem(ControlPoints):
     ) -> None:
         if not isinstance(objective, Objective):
             raise InputError(f"objective must be a sum of terms such as Reaction or Integral, not {objective!r}.")
+        objective = Objective([term for term in objective.terms if model.forces or not term.offset])
         self.objective = objective
         self.constraints = [constraints] if isinstance(constraints, Constraint) else list(constraints)
         if not all(isinstance(constraint, Constraint) for constraint in self.constraints):

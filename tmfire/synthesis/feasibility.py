@@ -16,12 +16,14 @@ BLOCK_CELLS = 16
 def check_reach(brief: Brief) -> None:
     """Refuse a target that is stiffer than the solid block, or softer than the softest spring of the least wall."""
     model, bounds, target = brief.mount.model, brief.bounds, brief.target
+    if model.forces:  # they add to the reaction, or take from it
+        return
     size, travel = model.domain.size, float(np.linalg.norm(brief.mount.direction))
 
     # One strip that fills the domain in folds, each as long as the domain: it bends under a moment of F · size / 2.
     rigidity = 2 * model.shear * bounds.wall**3 / 12 * model.volume / model.domain.volume
     softest = 12 * rigidity * (bounds.wall + bounds.gap) / (bounds.allowed.area * size**2) * travel**2
-    if not model.forces and target.peak < softest * target.reach / 2:
+    if target.peak < softest * target.reach / 2:
         wall = bounds.wall * (target.peak / (softest * target.reach)) ** (1 / 4)
         raise InputError(
             f"The target would need walls below min_wall = {bounds.wall:g}. It peaks at {target.peak:.3g}, and even a "

@@ -5,11 +5,10 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from ..errors import InputError
 from ..output.files import write_atomically
 from ..parallel import on_root
 from ..part.identity import check_same
-from ..part.part import as_record, from_record
+from ..part.part import as_record, from_record, read_record
 from .trials import Outcome
 
 FORMAT = 1
@@ -27,23 +26,9 @@ def write_journal(path: Path, journal: dict[str, Outcome], problem: dict[str, li
 def read_journal(path: Path, problem: dict[str, list[float]], comm: MPI.Comm) -> dict[str, Outcome]:
     """The trials in a file, if it is from this `problem`; none if there is no file."""
 
-    def read() -> dict[str, Outcome]:
-        if not path.exists():
-            return {}
-        try:
-            record = json.loads(path.read_bytes())
-            if record["format"] > FORMAT:
-                raise InputError(
-                    f"{path} has format {record['format']}, and this tmfire reads up to {FORMAT}. Upgrade it."
-                )
-            check_same(path, record["problem"], problem)
-            return {
-                name: Outcome(**x | {"part": x["part"] and from_record(x["part"])})
-                for name, x in record["trials"].items()
-            }
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
-            raise InputError(f"{path} is damaged, or is no tmfire search: {error!r}.") from None
+    def parse(record: dict) -> dict[str, Outcome]:
+        check_same(path, record["problem"], problem)
+        trials = record["trials"].items()
+        return {name: Outcome(**x | {"part": x["part"] and from_record(x["part"])}) for name, x in trials}
 
-    return on_root(comm, read)
+    return on_root(comm, lambda: read_record(path, FORMAT, parse) if path.exists() else {})

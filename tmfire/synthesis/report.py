@@ -14,9 +14,8 @@ from matplotlib.figure import Figure
 from mpi4py import MPI
 
 from .. import plot
-from ..analysis.newton import Level
 from ..analysis.state import Curve, SolveError
-from ..analysis.stepping import checked_level, load_steps
+from ..analysis.stepping import load_path, load_steps
 from ..geometry.search import point_tree
 from ..output.files import write_atomically
 from ..part.contact import ContactNewton
@@ -60,7 +59,7 @@ def write_report(
     plot.fit(part, model=model, axes=charts[0].add_subplot())
     if curve:
         strains = [peak_of(curve[k : k + 1], lambda state: state.strain) for k in range(len(curve))]
-        facts["Peak strain"] = f"{max(strains):.0%}"
+        facts["Peak strain"] = f"{max(strains):.0%}" + " (loading stopped short)" * (len(curve) % FRAMES > 0)
         plot.strain(curve[int(np.argmax(strains))], axes=charts[1].add_subplot())
     page = Template(Path(__file__).with_name("report.html").read_text(encoding="utf-8")).substitute(
         title=escape(path.parent.resolve().name),
@@ -85,9 +84,9 @@ def write_report(
 
 
 def _motion(brief: Brief, mounted: MountedPart) -> Curve:
-    """Along the target's longer leg, as far as it goes."""
-    last = brief.target.strokes[np.abs(brief.target.strokes).argmax()]
-    levels: list[Level] = [checked_level(mounted.model, s, None) for s in np.linspace(0, last, FRAMES + 1)[1:]]
+    """Out along each of the target's legs, as far as it goes."""
+    ends = [leg[-1] for leg in brief.target.legs()]
+    levels = load_path(mounted.model, ends, None, FRAMES)
     newton = ContactNewton(mounted, brief.options, brief.friction)
     try:
         return Curve(list(load_steps(newton, newton.design, newton.design, levels)))

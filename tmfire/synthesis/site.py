@@ -8,6 +8,7 @@ import shapely
 
 from ..errors import InputError
 from ..geometry.search import rounded
+from ..mechanics.loads import PointForce
 from ..mechanics.supports import Drive, Fixed
 from ..part.fitting import Brief
 from ..part.part import polygons
@@ -78,6 +79,16 @@ class Site:
         self.pad = self._plate(self.drive)
         self.bases = polygons(self._plate(self.supports) - self.pad.buffer(self.gap))
         self.plates = shapely.union_all([self.pad, self.bases, self.required])
+        loaded = [mount.line(load.boundary) for load in model.loads if hasattr(load, "boundary")]
+        loaded += [shapely.Point(load.point) for load in model.loads if isinstance(load, PointForce)]
+        if any(
+            (self.pad | self.bases).distance(x) > self.tolerance
+            for x in [*map(self.scaled, loaded), *self.required.geoms]
+        ):
+            raise InputError(
+                "Starts join the drive to the supports, and cannot be led through a load or a held solid that touches "
+                "neither. Give a start of your own with start=."
+            )
         self.moving, self.still = self.pad, self.bases
         shapely.prepare(self.plates)
         self.symmetric = all(

@@ -196,7 +196,7 @@ class Sketcher:
         return replace(skeleton, springs=tuple(springs), spring_thickness=thickness)
 
     def outline(self, skeleton: Skeleton) -> shapely.MultiPolygon | None:
-        """The part in the model's coordinates, unless its members collide, leave the domain, or are cut too thin by it."""
+        """The part in the model's coordinates, unless members collide, leave the domain, or are cut too thin."""
         site = self._around(skeleton)
         if not all(self._is_clear(site, spring, skeleton.spring_thickness) for spring in skeleton.springs):
             return None

@@ -69,7 +69,7 @@ class MMA:
         problem.set_update(indices[0])
         variables, recording = _Variables(problem, design, options), Recording(problem, design, options, ensemble)
         search, move, longest = _Search(problem, variables, recording), self.move, self.move
-        reloads = ReloadCheck(None if memory else search.position())
+        reloads = ReloadCheck(search.position())  # it has just been loaded from rest
         change, solves = 0.0, 1 + int(memory["solves"] if memory else 0)
         recent: list[float] = []
         for index in indices:
