@@ -77,6 +77,13 @@ DRAWN = {
     "leash": Brief((40, 24), ["left"], (40, (9.6, 14.4)), (1, 0), [2, 4, 6], [0.01, 0.02, 0.15]),
 }
 
+#: The paper's coupling, with nothing but its curve.
+PAPER = {
+    "coupling": Brief(
+        (52, 26), [(0, (20.8, 23.4))], ((20.8, 31.2), 0), (1, 0), [5.2, 7.8], [0, 0.08], young=1, poisson=0.4
+    )
+}
+
 #: The briefs on which the method was developed.
 FIRST = {
     "ring": Brief(
@@ -129,4 +136,53 @@ FIRST = {
 }  # fmt: skip
 
 #: The briefs that were written once the method was fixed.
-SECOND: dict[str, Brief] = {}
+SECOND = {
+    "leaf": Brief(
+        (70, 16), [(0, (4, 12))], (70, (4, 12)), (0, -1), [3, 6, 9, 12],
+        bar(2.4, (0, 8), (70, 8)) | box(67, 4, 70, 12), wall=1.2, young=40, poisson=0.38, plane="stress",
+    ),
+    "dome key": Brief(
+        (24, 14), ["bottom"], ((9, 15), 14), (0, -1), [0.6, 1.2, 2, 3, 4, 5],
+        bar(0.9, (3, 4.5), (9.5, 11)) | bar(0.9, (21, 4.5), (14.5, 11)) | box(9, 10, 15, 14) | box(0, 0, 3.6, 5)
+        | box(20.4, 0, 24, 5), wall=0.6, young=1.5, poisson=0.48, plane="stress",
+    ),
+    "zigzag": Brief(
+        (26, 44), ["top"], ((9, 17), 0), (0, -1), [4, 8, 12, 16],
+        bar(2, (13, 44), (13, 39), (23, 33), (3, 24), (23, 15), (13, 8), (13, 0)) | box(9, 0, 17, 2), young=6,
+        length=1e-3, modulus=1e6,
+    ),
+    "shear block": Brief(
+        (36, 14), ["bottom"], ((4, 32), 14), (-1, 0), [1.5, 3, 4.5],
+        box(4, 0, 32, 14) - box(8, 3, 16, 11) - box(20, 3, 28, 11), young=0.8, poisson=0.42,
+    ),
+    "slanted shear": Brief(
+        (44, 26), ["bottom"], ((10, 20), 26), (1, 0), [1, 2, 4, 6, 8],
+        bar(1.6, (16, 25), (36, 0)) | box(10, 23.5, 20, 26), young=15, length=0.1, modulus=100,
+    ),
+    "bump stop": Brief(
+        (32, 32), ["bottom"], ((10, 22), 32), (0, -1), [2, 4, 6, 7, 8, 9],
+        arc(1.8, (16, 0), (14, 30), 0, 180) | box(10, 28, 22, 32) | bar(3.5, (9, 0), (16, 20.2), (23, 0)), young=4,
+    ),
+    "bow string": Brief(
+        (60, 30), ["left", "right"], ((26, 34), 30), (0, 1), [2, 4, 6, 8],
+        bar(1.3, (0, 24), (60, 24)) | box(26, 23, 34, 30), young=9, poisson=0.45,
+    ),
+    "pulled ring": Brief(
+        (34, 24), ["right"], (0, (9, 15)), (-1, 0), [2.5, 5, 7.5, 10, 12],
+        arc(1.7, (17, 12), (11, 10.5), 0, 360) | box(0, 9, 6.5, 15) | box(27.5, 9, 34, 15), young=25,
+        length=1 / 25.4, modulus=145,
+    ),
+    "pulled toggle": Brief(
+        (40, 30), ["left", "right"], ((17, 23), 30), (0, 1), [1, 2, 4, 6, 8, 10],
+        box(17, 6, 23, 30) | bar(1.4, (0, 14), (18, 8)) | bar(1.4, (40, 14), (22, 8)), young=3,
+    ),
+    "large pad": Brief(
+        (120, 60), ["bottom"], ((30, 90), 60), (0, -1), [3, 6, 12, 18],
+        box(30, 54, 90, 60) | shapely.union_all([arc(5, (x, 28), (r, 29), -90, 90) for x, r in ((42, -7), (78, 7))]),
+        wall=3, young=0.5, poisson=0.4,
+    ),
+    "side stop": Brief(
+        (28, 36), ["right"], (0, (4, 12)), (0, 1), [2, 4, 6, 8],
+        bar(1.8, (0, 6), (28, 6)) | box(0, 4, 9, 12) | box(4, 17, 28, 23), young=7, poisson=0.33,
+    ),
+}  # fmt: skip

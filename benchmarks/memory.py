@@ -28,6 +28,7 @@ result = tm.optimize(
     coupling_problem(model, variant, 2.25), start, method, updates=50, callback=megabytes, progress=False
 )
 used = result.history["megabytes"]
+fd.PETSc.Sys.Print("MB at each update:", *used.round().astype(int))
 fd.PETSc.Sys.Print(
     f"{used[5]:.0f} MB at update 5, and at most {used.max():.0f} up to update {len(used) - 1}: "
     f"{used[5:].max() / used[5] - 1:+.1%}"

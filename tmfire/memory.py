@@ -4,16 +4,12 @@ import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import firedrake as fd
 from mpi4py import MPI
 
 from .errors import InputError
 from .parallel import on_every_rank
-
-if TYPE_CHECKING:
-    from .mechanics.model import Model
 
 #: The environment variable that gives a machine's memory in GB, in place of what is found.
 OVERRIDE = "TMFIRE_MEMORY"
@@ -38,15 +34,17 @@ def check_memory(unknowns: int, dim: int, comm: MPI.Comm) -> None:
     _check(peak(unknowns, dim, dim + 1, False) / comm.size, comm, f"{unknowns:,} unknowns")
 
 
-def check_model(model: "Model", points: int = 0, ensemble: fd.Ensemble | None = None) -> None:
-    """Refuse a model whose forward solve, and this member's control `points`, could not keep their factors."""
-    unknowns, domain, medium = model.space.dim(), model.domain, model.medium
-    facets = medium.regularized and medium.interior_penalty
-    needed = peak(unknowns, domain.dim, model.space.cell_node_map().arity, facets, points)
+def check_model(space: fd.FunctionSpace, facets: bool, points: int = 0, ensemble: fd.Ensemble | None = None) -> None:
+    """Refuse a model whose forward solve, and this member's control `points`, could not keep their factors.
+
+    `space` is its displacement's, and `facets` whether it has terms on inner facets.
+    """
+    unknowns, comm = space.dim(), space.mesh().comm
+    needed = peak(unknowns, space.value_size, space.cell_node_map().arity, facets, points)
     what = f"{unknowns:,} unknowns" + f" at {points} control point(s)" * bool(points)
     if ensemble is not None:
         what += f", in each of {ensemble.ensemble_comm.size} members of the ensemble,"
-    _check(needed / domain.comm.size, domain.comm if ensemble is None else ensemble.global_comm, what)
+    _check(needed / comm.size, comm if ensemble is None else ensemble.global_comm, what)
 
 
 def peak(unknowns: int, dim: int, nodes: int, facets: bool, points: int = 0) -> float:

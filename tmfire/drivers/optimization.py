@@ -85,7 +85,7 @@ def optimize(
     options = SolverOptions.of(solver_parameters, options_prefix, solver)
     method.check(problem)
     share = EnsembleShare(model.domain, len(problem.levels), ensemble)
-    check_model(model, len(share.mine), ensemble)
+    check_model(model.space, model.medium.on_facets, len(share.mine), ensemble)
     progress = progress and share.leads
     start = checkpoint.Checkpoint(problem.start(design), {}, {})
     file = share.lead(lambda: checkpoint_file(output, checkpoint.NAME, resume, overwrite, comm))

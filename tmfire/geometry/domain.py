@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import firedrake as fd
 import numpy as np
@@ -84,7 +83,7 @@ class Domain:
         self.lower = np.array([smallest(self.comm, x) for x in corners])
         self.upper = np.array([largest(self.comm, x) for x in corners])
         self.size = float((self.upper - self.lower).max())
-        self.lattices: dict[int, Any] = {}
+        self.lattices: dict[int, object] = {}
         self.cells = fd.FunctionSpace(mesh, "DG", 0)
         self._cell_volumes = self._measure_cells()
         if not trusted:

@@ -1,6 +1,7 @@
 """Fields sampled on a lattice in every cell, for the geometry that Firedrake does not do: overlap, pictures."""
 
 import itertools
+from typing import cast
 
 import FIAT
 import firedrake as fd
@@ -39,7 +40,7 @@ class Lattice:
         """The domain's lattice, made once."""
         if divisions not in domain.lattices:
             domain.lattices[divisions] = cls(domain, divisions)
-        return domain.lattices[divisions]
+        return cast(Lattice, domain.lattices[divisions])
 
     @property
     def outline(self) -> np.ndarray:

@@ -93,6 +93,11 @@ class ThirdMedium:
         alpha = self.regularization
         return alpha is None or isinstance(alpha, Schedule) or float(alpha) > 0
 
+    @property
+    def on_facets(self) -> bool:
+        """Whether it has terms on inner facets."""
+        return self.regularized and self.interior_penalty
+
     def sized(self, domain: Domain, solid: Expr | None) -> "VoidParameters":
         """The two factors, for a layout whose cells are `solid` (1) or not (0), or for a continuous design."""
         contrast = regularization = 1e-6

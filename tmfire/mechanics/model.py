@@ -126,7 +126,7 @@ class Model(Body):
         ):
             raise InputError("Lobatto quadrature has points on the axis, where the hoop strain is 0 / 0. Use Gauss.")
         self.space = fd.VectorFunctionSpace(domain.mesh, family, degree)
-        check_model(self)
+        check_model(self.space, self.medium.on_facets)
         self.design_space = fd.FunctionSpace(domain.mesh, "CG", 1)
         self.constraints = Constraints(self, self.space, self.supports, self.drives)
         self.elasticity = Elasticity(self, material, self.medium.quadrature)

@@ -19,7 +19,7 @@ RIPPLE = 1.5
 #: The dampings that are tried, relative to the Gauss-Newton matrix, least first.
 DAMPINGS = 1e-5 * 2.5 ** np.arange(22)
 #: Constraints give way this much, so that ones that contradict each other still leave a step.
-SOFTNESS = 1e-5
+GIVE = 1e-5
 
 
 class Metric:
@@ -68,7 +68,7 @@ class ShapeStep:
                 A = self.A[self._active]
                 responses = self._responses - self._directions @ (inverse @ (self.G @ self._responses))
                 dual = A @ responses
-                dual += SOFTNESS * np.diag((A @ self._responses).diagonal())
+                dual += GIVE * np.diag((A @ self._responses).diagonal())
                 root = scipy.linalg.cholesky((dual + dual.T) / 2)
                 need = -self.slack[self._active] - A @ unconstrained
                 right = scipy.linalg.solve_triangular(root, need, trans="T")

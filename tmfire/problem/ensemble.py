@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from ..errors import InputError
 from ..geometry.domain import Domain
-from ..parallel import gather, largest
+from ..parallel import gather, largest, on_every_rank
 
 T = TypeVar("T")
 
@@ -47,16 +47,7 @@ class EnsembleShare:
         """Run `job` on every member. All get all results, which may hold Vecs, or the first error: none hangs."""
         if self._across.size == 1:
             return [job()]
-        result, error = None, None
-        try:
-            result = job()
-        except Exception as caught:
-            error = caught
-        outcomes = [self._unpack(packed) for packed in self._across.allgather(_pack((result, error)))]
-        for _, error in outcomes:
-            if error is not None:
-                raise error
-        return [result for result, _ in outcomes]
+        return [self._unpack(packed) for packed in on_every_rank(self._across, lambda: _pack(job()))]
 
     def each(self, job: Callable[[int], T]) -> list[T]:
         """`job(j)` for every control point, each from the member that owns it."""
@@ -70,7 +61,7 @@ class EnsembleShare:
         """The largest value on any rank of any member."""
         return largest(self._across, np.array(largest(self._within, values)))
 
-    def _unpack(self, packed: bytes) -> tuple:
+    def _unpack(self, packed: bytes) -> T:  # type: ignore[type-var]
         comm = self._within
 
         class Unpickler(pickle.Unpickler):

@@ -38,8 +38,8 @@ def faults_of(states: Sequence[State]) -> tuple[str, ...]:
     if whole and (share := energy(state, 1 - solid) / whole) > GREY:
         faults.append(
             f"The design's load passes through grey: {share:.0%} of its strain energy lies below a density of one "
-            "half, which export removes. So the part will not respond as the design does: verify shows how it does, and "
-            "fit_shape brings it to its target. If the grey is foam, and not only between faces that touch, add a "
+            "half, which export removes. So the part will not respond as the design does: verify shows how it does, "
+            "and fit_shape brings it to its target. If the grey is foam, and not only between faces that touch, add a "
             "Sharpness term."
         )
     return tuple(faults)

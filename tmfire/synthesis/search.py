@@ -133,7 +133,8 @@ class Search:
                 return partial(self.trials.improve, entry.outcome, rounds)
 
             entries = yield from self._each(f"fitting {stage + 1}", entries[:count], trial)
-            self.fitted |= {entry.name: entry for entry in entries}
+            # A new mesh can tip a part over the brink of slipping, and leave it worse than it was.
+            self.fitted |= {x.name: min(x, self.fitted.get(x.name, x), key=_score) for x in entries}
             close = [entry for entry in sorted(entries, key=_score) if self._is_close(entry, 0.6 if stage < 1 else 0.9)]
             yield from self._confirm(close[:2])
             if self.reached:

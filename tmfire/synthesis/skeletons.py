@@ -74,7 +74,8 @@ class Sketcher:
     ) -> tuple[Skeleton, shapely.MultiPolygon] | None:
         """A skeleton and its outline. If `relaxed`, one that is far too stiff or too soft will do.
 
-        If it is `late` in the search, a part in two pieces will do where the drive is nearly free.
+        If it is `late` in the search, more is tried: braced hooks; and where the drive is nearly free, both no
+        spring and a faint one, which also steadies the arms.
         """
         site, knee = self.site, None
         mirrored = site.symmetric and rng.random() < 0.8
@@ -83,13 +84,15 @@ class Sketcher:
             gains = np.array(list(self.knees.values()))
             knee = int(rng.choice(list(self.knees), p=gains / gains.sum()))
         kind = str(rng.choice(list(SPRINGS)))
-        unsprung = FREE if late and rng.random() < 0.5 else ZERO
+        unsprung = rng.choice([FREE, 0]) if late else ZERO
         for attempt in range(ATTEMPTS):
             if attempt % 20 == 19:  # this kind may not suit the brief
                 kind = str(rng.choice(list(SPRINGS)))
             skeleton = Skeleton("", (), site.wall) if knee is None else self._with_arms(rng, knee, mirrored)
             if skeleton is None:
                 continue
+            if late and skeleton.kind == "hook" and rng.random() < 0.6:
+                skeleton = self._braced(skeleton, rng)
             loose = knee is not None and self._is_free(knee, FREE) and self._is_free((knee + 1) // 2, unsprung)
             around = self._around(skeleton)
             for _ in range(SPRING_ATTEMPTS if skeleton.arms and not loose else 1):
@@ -163,6 +166,19 @@ class Sketcher:
         apart = striker.distance(anvil) > site.gap and not meets(0.4 * gap) and not meets(0.8 * gap - 0.02 * s[-1])
         return skeleton if apart and meets(gap + 0.15 * s[-1]) else None
 
+    def _braced(self, skeleton: Skeleton, rng: np.random.Generator) -> Skeleton:
+        """With a strut from a support to the back of each hook, which keeps it from opening."""
+        site, (striker, anvil) = self.site, skeleton.arms[:2]
+        across = site.local(anvil.points)[:, 1] - site.local(striker.points[0])[1]
+        back = anvil.points[int(0.75 * len(across))]
+        outward = np.sign(across[int(0.75 * len(across))]) * site.across
+        root = site.root("support", rng, near=anvil.points[0] + outward * rng.uniform(0.05, 0.3))
+        if np.linalg.norm(root.point - back) < site.wall:
+            return skeleton
+        struts = [striker, Member.through([root.point, back], [0.7])]
+        struts += [arm.mirrored(site) for arm in struts] * (len(skeleton.arms) > 2)
+        return replace(skeleton, arms=(*skeleton.arms, *struts))
+
     def _arm_bodies(self, skeleton: Skeleton) -> list[shapely.Geometry]:
         """The striker and the anvil."""
         return [
@@ -193,7 +209,11 @@ class Sketcher:
                 change = sum(np.sin(n * t) * rng.normal(0, 0.03 / n, 2) for n in (1, 2, 3))
                 springs[k] = Member(spring.points + change, spring.shares)
             springs = [springs[0], springs[0].mirrored(site)] if twins else springs
-        return replace(skeleton, springs=tuple(springs), spring_thickness=thickness)
+        varied = replace(skeleton, springs=tuple(springs), spring_thickness=thickness)
+        if rng is None or not skeleton.arms:
+            return varied
+        varied = self._braced(varied, rng) if "hook" in skeleton.kind and len(skeleton.arms) <= 4 else varied
+        return replace(varied, arm_thickness=skeleton.arm_thickness * rng.uniform(0.95, 1.1))
 
     def outline(self, skeleton: Skeleton) -> shapely.MultiPolygon | None:
         """The part in the model's coordinates, unless members collide, leave the domain, or are cut too thin."""
