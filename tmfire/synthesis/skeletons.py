@@ -141,9 +141,12 @@ class Sketcher:
         before = max((f[knee] - f[knee - 1]) / (s[knee] - s[knee - 1]), 0)
         stiffness = max((f[reach] - f[knee]) / (s[reach] - gap) - before, 0.1 * self.peak / s[-1]) * rng.uniform(1, 1.5)
         rest = s[reach] - gap
-        # A push meets a post. A pull needs a hook, and a shear can have either.
+        # A push meets a post: it would slide off the back of a hook. A pull needs a hook, and a shear can have either.
         pushes = float(site.root("drive", rng).normal @ site.along)
-        kind, seed = "post" if rng.random() < 0.45 + 0.45 * pushes else "hook", rng.integers(2**32)
+        kind, seed = (
+            "post" if rng.random() < (1 if pushes > 0.7 else 0.45 + 0.45 * pushes) else "hook",
+            rng.integers(2**32),
+        )
         thickness, thickest = 2 * site.wall, rng.uniform(0.05, 0.15)
         for final in False, False, True:  # the arms' shape depends on their thickness
             arms = STOPS[kind](site, np.random.default_rng(seed), mirrored, gap, thickness)
