@@ -120,6 +120,8 @@ class LinearSolver:
 
     @PETSc.Log.EventDecorator("tmfire.linear_solve")
     def solve(self, b: PETSc.Vec, transpose: bool = False) -> PETSc.Vec:
+        # On several ranks nothing else frees dropped Vecs and Mats, and every loop that makes them passes here.
+        PETSc.garbage_cleanup(b.comm)
         x = self._solve(self.restrict(b), transpose)
         if self._means:
             responses, schur = self._border(transpose)

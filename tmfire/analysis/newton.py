@@ -107,17 +107,14 @@ class Newton(ABC):
         if settings.tolerance is not None and not viscosity:
             tolerance = settings.tolerance
         last = self.iterations + (settings.iterations or self.iteration_limit)
-        try:
-            for number, step in enumerate(self.steps(guess, level, tolerance, viscosity), 1):
-                self._report(Iteration(*level, number, step.residual, step.size, viscosity))
-                enough = max(enough, share * step.residual) if number == 1 else enough
-                if step.converged or (step.residual < enough and step.admissible):
-                    return step.iterate
-                if self.iterations >= last:
-                    break
-            raise Breakdown("Newton's method does not converge")
-        finally:
-            PETSc.garbage_cleanup(self.lift.comm)  # on several ranks, nothing else frees dropped Vecs
+        for number, step in enumerate(self.steps(guess, level, tolerance, viscosity), 1):
+            self._report(Iteration(*level, number, step.residual, step.size, viscosity))
+            enough = max(enough, share * step.residual) if number == 1 else enough
+            if step.converged or (step.residual < enough and step.admissible):
+                return step.iterate
+            if self.iterations >= last:
+                break
+        raise Breakdown("Newton's method does not converge")
 
     def guess(self, now: Iterate, extrapolated: Iterate) -> Iterate:
         """Where to start a load step from `now`."""

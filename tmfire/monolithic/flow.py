@@ -5,7 +5,6 @@ import math
 
 import firedrake as fd
 import numpy as np
-from firedrake.petsc import PETSc
 
 from ..analysis.assembly import peak, store, vector
 from ..analysis.linear import Breakdown
@@ -63,7 +62,6 @@ class Flow:
     def advance(self) -> None:
         """One update: the longest step that Newton's method can solve, or a switch of branch where there is none."""
         speed, share = peak(self._descent()), 1.0
-        PETSc.garbage_cleanup(self.x.chi.comm)  # on several ranks, nothing else frees dropped Vecs and Mats
         for attempt in itertools.count():
             # A start above the volume limit sheds material at a pace of its own, which the last step does not predict.
             limit = max(float(self.problem.volume_fraction), self.volume * (1 - SHEDDING * share))

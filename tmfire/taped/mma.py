@@ -111,7 +111,6 @@ class MMA:
             reloads.run(search, index + 1, final=settled or index + 1 == indices[-1])
             if reloads.setbacks > setbacks:
                 move = longest = min(longest, change or longest) / SLOWING
-            PETSc.garbage_cleanup(problem.model.domain.comm)
 
     def _settled(self, recent: list[float]) -> bool:
         return len(recent) > 10 and bool(np.ptp(recent) < self.tolerance * abs(recent[-1]))
