@@ -130,6 +130,16 @@ class ContactNewton(Newton):
         x = self.places(state.u, state.level.stroke)
         return np.flatnonzero(self.forces(x).gradient.reshape(x.shape).any(axis=1))
 
+    def rubbing(self, state: Iterate, rate: PETSc.Vec) -> float:
+        """What a little friction would add to the drive's force, for each unit of its coefficient.
+
+        By virtual work it is the sum of normal force times slip, where `rate` is the motion for a unit of stroke.
+        """
+        mesh, x = self.surface.mesh, self.places(state.u, state.level.stroke)
+        pairs, mu = ipctk.TangentialCollisions(), self.surface.rough.astype(float)
+        pairs.build(mesh, x, self._pairs(x), self._barrier, mu, mu, min)
+        return ipctk.FrictionPotential(1e-9)(pairs, mesh, self.surface.spread(rate, 1))
+
     def forces(self, x: np.ndarray) -> Forces:
         mesh, pairs = self.surface.mesh, self._pairs(x)
         potential, gradient = 0.0, np.zeros(x.size)

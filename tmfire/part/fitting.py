@@ -261,9 +261,8 @@ class ShapeFit:
         target, response = self.brief.target, shape.response
         within = (response.strokes >= min(0, target.strokes[0])) & (response.strokes <= max(0, target.strokes[-1]))
         curve = np.array([response.strokes, response.forces])[:, within]
-        fit = Fit(
-            target.judged, curve, target.largest_error(*curve), self.brief.tolerance, self._faults(shape), target.whole
-        )
+        miss, rubbing = target.largest_error(*curve), response.rubbing / target.peak
+        fit = Fit(target.judged, curve, miss, self.brief.tolerance, self._faults(shape), target.whole, rubbing)
         return Part(self.part.part.mesh.outline(shape.outline.vertices), fit)
 
 

@@ -23,6 +23,8 @@ T = TypeVar("T")
 
 FORMAT = 1
 NAME = "part.json"
+#: With more `Fit.rubbing` than this, a part's curve hangs on friction, and on how its faces are faceted.
+SLIDING = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,8 @@ class Fit:
         A sentence for each limit that the part breaks.
     whole
         Whether the way between the target's points was fitted too, as by :func:`synthesize`.
+    rubbing
+        For a fit with no friction: a small coefficient μ would raise a force by up to μ times this share of the peak.
     """
 
     target: np.ndarray
@@ -50,6 +54,7 @@ class Fit:
     tolerance: float
     faults: tuple[str, ...] = ()
     whole: bool = False
+    rubbing: float = 0.0
 
     @property
     def reached(self) -> bool:
@@ -64,6 +69,8 @@ class Fit:
                 f"It misses its target: in true contact it is off by {self.miss:.1%} of the peak, "
                 f"where {self.tolerance:.1%} was asked."
             )
+        if self.rubbing > SLIDING:
+            verdict += f" Its faces slide: a friction of 0.1 would add up to {0.1 * self.rubbing:.0%}."
         return " ".join([verdict, *self.faults])
 
 

@@ -40,6 +40,8 @@ class Response(NamedTuple):
         For each limit, the largest mean over a cell of what it limits.
     touches
         Whether any surfaces meet.
+    rubbing
+        With no friction, the most that a little would add to a force, for each unit of its coefficient.
     """
 
     strokes: np.ndarray
@@ -49,6 +51,7 @@ class Response(NamedTuple):
     excess_gradients: np.ndarray
     peaks: np.ndarray
     touches: bool
+    rubbing: float
     iterations: int
 
 
@@ -102,7 +105,7 @@ class MovingPart:
         """
         newton, none = self.newton, np.zeros(self.vertices.size)
         rows, excess, peaks = [(0.0, 0.0, none)], [], np.zeros(len(self._limits))
-        touches, before = False, newton.iterations
+        touches, rubbing, before = False, 0.0, newton.iterations
         for leg in target.legs():
             stepper, last = LoadStepper(newton, tolerance=TOLERANCE), leg[-1]
             stepper.deadline = before + patience
@@ -110,11 +113,8 @@ class MovingPart:
             further = np.arange(1, BEYOND, 1 / STEPS)[1:] * last if beyond and abs(wanted) > 0.5 * target.peak else []
             if self.model.forces and not rows[0][1]:  # they act before the drive moves, so the curve starts from theirs
                 state = stepper.advance(checked_level(self.model, 0, None))
-                rows[0] = (
-                    0.0,
-                    newton.force(state.level, state.u),
-                    self._force_gradient(state)[0] if derivatives else none,
-                )
+                gradient = self._force_gradient(*self._rate(state)) if derivatives else none
+                rows[0] = 0.0, newton.force(state.level, state.u), gradient
             for k, stroke in enumerate([*leg, *further]):
                 if k >= len(leg) and rows[-1][1] / wanted > 0.97:
                     break
@@ -125,8 +125,12 @@ class MovingPart:
                     touches = touches or bool(len(pushed))
                     if self.aloof and (pushed >= len(newton.surface.nodes)).any():
                         raise SolveError("The part runs into a held or driven boundary.")
+                    if derivatives or len(pushed):
+                        rate, hessian = self._rate(state)
                     if derivatives:
-                        gradient, hessian = self._force_gradient(state)
+                        gradient = self._force_gradient(rate, hessian)
+                    if len(pushed) and not newton.mu and k < len(leg):
+                        rubbing = max(rubbing, newton.rubbing(state, rate))
                 except (SolveError, Breakdown) as failure:
                     if k < len(leg):
                         raise SolveError(str(failure)) from None
@@ -138,17 +142,22 @@ class MovingPart:
                     peaks = np.maximum(peaks, np.max(means, axis=1))
         strokes, forces, gradients = map(np.array, zip(*sorted(rows, key=lambda row: row[0]), strict=True))
         values, slopes = np.array([x for x, _ in excess]), np.reshape([x for _, x in excess], (-1, none.size))
-        return Response(strokes, forces, gradients, values, slopes, peaks, touches, newton.iterations - before)
+        iterations = newton.iterations - before
+        return Response(strokes, forces, gradients, values, slopes, peaks, touches, rubbing, iterations)
 
-    def _force_gradient(self, state: Iterate) -> tuple[np.ndarray, scipy.sparse.csc_matrix]:
-        """The force is the work of all internal forces on any v that the drive moves by 1. With the v that keeps
-        equilibrium, the displacement's change does no work."""
+    def _rate(self, state: Iterate) -> tuple[PETSc.Vec, scipy.sparse.csc_matrix]:
+        """The motion that keeps equilibrium as the drive moves by 1, and the barrier's Hessian."""
         newton, surface = self.newton, self.newton.surface
         K, hessians = newton.linearize(state)
         push = K.createVecRight()
         K.multTranspose(newton.lift, push)
         surface.add_forces(sum(hessians) @ surface.spread(newton.lift, 1).ravel(), push)
-        return self._work_gradient(newton.lift - newton.linear.solve(push, transpose=True), 1, hessians[0]), hessians[0]
+        return newton.lift - newton.linear.solve(push, transpose=True), hessians[0]
+
+    def _force_gradient(self, rate: PETSc.Vec, barrier: scipy.sparse.csc_matrix) -> np.ndarray:
+        """The force is the work of all internal forces on any v that the drive moves by 1. With the `rate` for v,
+        the displacement's change does no work."""
+        return self._work_gradient(rate, 1, barrier)
 
     def _work_gradient(self, v: PETSc.Vec, stroke: float, barrier: scipy.sparse.csc_matrix) -> np.ndarray:
         """Of the work on `v`. Contact sees only X + u, so its derivative in X is its own Hessian."""

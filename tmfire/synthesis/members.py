@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from .site import Root, Site
 
@@ -20,6 +21,13 @@ class Member:
 
     def mirrored(self, site: Site) -> "Member":
         return Member(site.mirror(self.points), self.shares)
+
+    def runs(self, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+        """Its stretches of one thickness, as simplified lines, and their shares."""
+        thick = self.shares > (self.shares.min() + self.shares.max()) / 2 + 1e-9
+        runs = np.split(np.arange(len(self.points)), np.flatnonzero(np.diff(thick)) + 1)
+        lines = [shapely.LineString(self.points[max(run[0] - 1, 0) : run[-1] + 2]) for run in runs]
+        return shapely.simplify(lines, tolerance), np.array([np.median(self.shares[run]) for run in runs])
 
     @classmethod
     def through(cls, corners: list[np.ndarray], shares: list[float] | None = None, roundness: float = 0.5) -> "Member":
@@ -119,6 +127,19 @@ def post(site: Site, rng: np.random.Generator, half: bool, gap: float, thickness
     )
 
 
+def cushion(site: Site, rng: np.random.Generator, half: bool, gap: float, thickness: float) -> tuple[Member, Member]:
+    """Half of a second spring, with a boss on the line of symmetry. The drive lands on that squarely, with no slip."""
+    (a, m), (b, n), tip = arms(site, rng, half)
+    a, tip = (site.place(site.local(x) * [1, 0]) for x in (a, tip))
+    tip = tip if rng.random() < 0.3 else a + m * max(site.plate - thickness / 2, site.plate / 10)
+    top = tip + (gap + 1.1 * thickness) * site.along
+    crown = top + thickness * rng.uniform(0.8, 1.6) * site.along
+    width = site.local(b)[1] * rng.uniform(0.5, 1) if abs(n @ site.along) < 0.7 else rng.uniform(0.08, 0.35)
+    shoulder = crown + width * (site.across + rng.uniform(0, 0.8) * site.along)
+    foot = b + n * max(rng.uniform(0.1, 0.7) * ((shoulder - b) @ n), site.plate)
+    return Member.through([a, tip], [1.4]), Member.through([b, foot, shoulder, crown, top], [1, 1, 1, 1.4])
+
+
 def hook(site: Site, rng: np.random.Generator, half: bool, gap: float, thickness: float) -> tuple[Member, Member]:
     """An arm from a support that reaches round the striker, and catches it as it moves away."""
     (a, m), (b, n), tip = arms(site, rng, half)
@@ -139,8 +160,10 @@ def hook(site: Site, rng: np.random.Generator, half: bool, gap: float, thickness
     corner, catch = ahead + (length + clear) * finger, ahead + clear * (rng.uniform(0.2, 0.8) if shears else 1) * finger
     if rng.random() < 0.7:
         b, n = site.root("support", rng, half, near=behind)
-    striker = Member.through([a, tip, tip + length * finger], roundness=0.3)
+    # A thin stem stretches, and so spares the fingers, which would slip if they bent.
+    stem = 1 if shears else max(rng.choice([1, rng.uniform(0.3, 0.7)]), 1.2 * site.wall / thickness)
+    striker = Member.through([a, tip, tip + length * finger], [stem, 1], roundness=0.3)
     return striker, Member.through([b, behind, corner, catch], roundness=0.3)
 
 
-STOPS = {"post": post, "hook": hook}
+STOPS = {"post": post, "cushion": cushion, "hook": hook}

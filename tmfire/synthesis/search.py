@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from ..parallel import on_every_rank
 from ..part.fitting import FINE_ROUNDS
-from ..part.part import Part
+from ..part.part import SLIDING, Part
 from .trials import Outcome, Recipe, Trials
 
 #: The new starts of the first generation and of each later one; and the variations of its best forerunners.
@@ -23,6 +23,10 @@ OF_A_KIND = 3
 GENERATIONS = 8
 #: If this many generations have not been enough, so many of their best go through topology optimization.
 BEFORE_RESHAPING, RESHAPED = 2, 2
+#: A part whose faces slide ends the search only after so many generations have found no other.
+BEFORE_SLIDING = 3
+#: After each generation, so many parts that have stalled within this many tolerances go on, on cells of another size.
+RETRIED, NEAR_MISS, OTHER_CELLS = 2, 4, (0.8, 1.15, 0.7, 0.9)
 #: So many trials for each rank are done between two entries in the journal.
 BATCH = 4
 
@@ -50,7 +54,7 @@ class Search:
         self.trials, self.seed, self.comm, self.journal = trials, seed, comm, journal
         self.fitted: dict[str, Entry] = {}
         self.confirmed: dict[str, Entry] = {}
-        self.relaxed = False
+        self.relaxed, self._generations = False, 0
 
     @property
     def out_of_time(self) -> bool:
@@ -58,7 +62,8 @@ class Search:
 
     @property
     def reached(self) -> bool:
-        return any(self._is_close(entry, 1.0) for entry in self.confirmed.values())
+        lenient = not 0 < self._generations <= BEFORE_SLIDING
+        return any(self._is_close(x, 1.0) and (lenient or not _slides(x)) for x in self.confirmed.values())
 
     def ranking(self) -> list[Entry]:
         """The best first: confirmed, within its limits, and close."""
@@ -69,7 +74,7 @@ class Search:
             return (
                 entry.name not in self.confirmed,
                 not fit or bool(fit.faults),
-                entry.outcome.score - 1 if close else entry.outcome.error,
+                entry.outcome.score - 2 + _slides(entry) if close else entry.outcome.error,
             )
 
         return sorted((self.fitted | self.confirmed).values(), key=key)
@@ -79,6 +84,7 @@ class Search:
         yield from self._halve([Entry(name, None, Outcome(part, name))], [(1, 10), (1, 25)])
 
     def generation(self, index: int) -> Iterator[str]:
+        self._generations = index + 1
         recipes = [
             Recipe((self.seed, index, k), self.relaxed, index > 0) for k in range(STARTS if index else FIRST_STARTS)
         ]
@@ -103,6 +109,19 @@ class Search:
         yield from self._halve(
             [x._replace(recipe=x.recipe and x.recipe.changed(x.outcome.factor)) for x in entries], STAGES
         )
+        if not self.reached:
+            yield from self._retry(index)
+        self._generations += 1
+
+    def _retry(self, index: int) -> Iterator[str]:
+        """A fit often stalls on a kink that belongs to its mesh."""
+        near = [x for x in sorted(self.fitted.values(), key=_score) if x.name not in self.confirmed]
+        near = [x for x in near if x.outcome.error < NEAR_MISS * self.trials.brief.tolerance][:RETRIED]
+        scale = OTHER_CELLS[index % len(OTHER_CELLS)]
+        entries = yield from self._each(
+            f"refitting {index + 1}", near, lambda x: partial(self.trials.improve, x.outcome, STAGES[-1][1], scale)
+        )
+        yield from self._keep(entries, 0.9)
 
     def reshape(self) -> Iterator[str]:
         """Carry the best parts on through topology optimization, and fit what comes of them."""
@@ -133,13 +152,16 @@ class Search:
                 return partial(self.trials.improve, entry.outcome, rounds)
 
             entries = yield from self._each(f"fitting {stage + 1}", entries[:count], trial)
-            # A new mesh can tip a part over the brink of slipping, and leave it worse than it was.
-            self.fitted |= {x.name: min(x, self.fitted.get(x.name, x), key=_score) for x in entries}
-            close = [entry for entry in sorted(entries, key=_score) if self._is_close(entry, 0.6 if stage < 1 else 0.9)]
-            yield from self._confirm(close[:2])
+            yield from self._keep(entries, 0.6 if stage < 1 else 0.9)
             if self.reached:
                 return
             entries = sorted((x for x in entries if not x.outcome.settled and x.name not in self.confirmed), key=_score)
+
+    def _keep(self, entries: list[Entry], share: float) -> Iterator[str]:
+        """Record fitted parts, and confirm the best of those within this share of the tolerance."""
+        # A new mesh can tip a part over the brink of slipping, and leave it worse than it was.
+        self.fitted |= {x.name: min(x, self.fitted.get(x.name, x), key=_score) for x in entries}
+        yield from self._confirm([entry for entry in sorted(entries, key=_score) if self._is_close(entry, share)][:2])
 
     def _confirm(self, entries: list[Entry]) -> Iterator[str]:
         done = yield from self._each(
@@ -175,6 +197,11 @@ class Search:
 
 def _run(trials: dict[str, Callable[[], Outcome]]) -> dict[str, Outcome]:
     return {name: trial() for name, trial in trials.items()}
+
+
+def _slides(entry: Entry) -> bool:
+    fit = entry.outcome.part and entry.outcome.part.fit
+    return bool(fit and fit.rubbing > SLIDING)
 
 
 def _score(entry: Entry) -> float:

@@ -84,11 +84,13 @@ class Sketcher:
             gains = np.array(list(self.knees.values()))
             knee = int(rng.choice(list(self.knees), p=gains / gains.sum()))
         kind = str(rng.choice(list(SPRINGS)))
+        yielding = rng.random() < 0.5
         unsprung = rng.choice([FREE, 0]) if late else ZERO
         for attempt in range(ATTEMPTS):
             if attempt % 20 == 19:  # this kind may not suit the brief
                 kind = str(rng.choice(list(SPRINGS)))
-            skeleton = Skeleton("", (), site.wall) if knee is None else self._with_arms(rng, knee, mirrored)
+            yielding = yielding and attempt < ATTEMPTS / 2
+            skeleton = Skeleton("", (), site.wall) if knee is None else self._with_arms(rng, knee, mirrored, yielding)
             if skeleton is None:
                 continue
             if late and skeleton.kind == "hook" and rng.random() < 0.6:
@@ -134,7 +136,7 @@ class Sketcher:
         name = " and ".join(filter(None, [kind, skeleton.kind]))
         return replace(skeleton, kind=name, springs=tuple(springs), spring_thickness=thickness)
 
-    def _with_arms(self, rng: np.random.Generator, knee: int, mirrored: bool) -> Skeleton | None:
+    def _with_arms(self, rng: np.random.Generator, knee: int, mirrored: bool, yielding: bool) -> Skeleton | None:
         site, s, f = self.site, self.travels, self.forces
         gap = s[knee] + rng.uniform(0, 0.3) * (s[knee + 1] - s[knee])
         reach = knee + 1 + int(f[knee + 1 :].argmax())
@@ -143,11 +145,10 @@ class Sketcher:
         rest = s[reach] - gap
         # A push meets a post: it would slide off the back of a hook. A pull needs a hook, and a shear can have either.
         pushes = float(site.root("drive", rng).normal @ site.along)
-        kind, seed = (
-            "post" if rng.random() < (1 if pushes > 0.7 else 0.45 + 0.45 * pushes) else "hook",
-            rng.integers(2**32),
-        )
+        kind = "post" if rng.random() < (1 if pushes > 0.7 else 0.45 + 0.45 * pushes) else "hook"
+        kind, seed = "cushion" if yielding and mirrored and pushes > 0.7 else kind, rng.integers(2**32)
         thickness, thickest = 2 * site.wall, rng.uniform(0.05, 0.15)
+        thinnest = (THINNEST if kind == "cushion" else 1.6) * site.wall
         for final in False, False, True:  # the arms' shape depends on their thickness
             arms = STOPS[kind](site, np.random.default_rng(seed), mirrored, gap, thickness)
             x = site.local(np.concatenate([arm.points for arm in arms]))
@@ -155,10 +156,15 @@ class Sketcher:
                 return None
             if final:
                 break
-            beams = Beams(site, arms, self.modulus, arms=True)
-            twice = 1 + (mirrored and abs(site.local(arms[1].points[0])[1]) > thickness / 2)
-            found = self._thickness(lambda t: twice * beams.arm_force(t, rest) / (stiffness * rest), True)  # noqa: B023
-            thickness = float(np.clip(found or 0, 1.6 * site.wall, max(thickest, 1.6 * site.wall)))
+            if kind == "cushion":
+                spring = Member(arms[1].points[::-1], arms[1].shares[::-1])
+                force = Beams(site, [spring, spring.mirrored(site)], self.modulus).spring_force
+                wanted = stiffness * rest
+            else:
+                force = Beams(site, arms, self.modulus, arms=True).arm_force
+                wanted = stiffness * rest / (1 + (mirrored and abs(site.local(arms[1].points[0])[1]) > thickness / 2))
+            found = self._thickness(lambda t: force(t, rest) / wanted, True)  # noqa: B023
+            thickness = float(np.clip(found or 0, thinnest, max(thickest, thinnest)))
         skeleton = Skeleton(kind, (), site.wall, (*arms, *[arm.mirrored(site) for arm in arms] * mirrored), thickness)
         striker, anvil = self._arm_bodies(skeleton)
         striker, anvil = striker | site.pad, (anvil | site.bases) & site.allowed
@@ -264,15 +270,14 @@ class Sketcher:
     @staticmethod
     def _blunt_body(member: Member, thickness: float) -> shapely.Geometry:
         """With flat ends, since round ones slip off each other."""
-        line, half = shapely.LineString(member.points).simplify(thickness / 200), thickness * member.shares[0] / 2
-        return line.buffer(0.7 * half, cap_style="square", quad_segs=4).buffer(0.3 * half, quad_segs=4)
+        lines, shares = member.runs(thickness / 200)
+        cores = shapely.buffer(lines, 0.35 * thickness * shares, cap_style="square", quad_segs=4)
+        return shapely.union_all(shapely.buffer(cores, 0.15 * thickness * shares, quad_segs=4))
 
     @staticmethod
     def _body(member: Member, thickness: float) -> shapely.Geometry:
-        runs = np.split(np.arange(len(member.points)), np.flatnonzero(np.diff(member.shares > 1.5)) + 1)
-        lines = [shapely.LineString(member.points[max(run[0] - 1, 0) : run[-1] + 2]) for run in runs]
-        widths = [thickness * np.median(member.shares[run]) / 2 for run in runs]
-        return shapely.union_all(shapely.buffer(shapely.simplify(lines, thickness / 200), widths, quad_segs=5))
+        lines, shares = member.runs(thickness / 200)
+        return shapely.union_all(shapely.buffer(lines, thickness * shares / 2, quad_segs=5))
 
 
 def _holes(outline: shapely.MultiPolygon) -> int:

@@ -10,7 +10,7 @@ import shapely
 from ..analysis.state import SolveError
 from ..errors import InputError
 from ..part.fitting import Brief, ShapeFit, finish, mounted_for
-from ..part.part import Part
+from ..part.part import SLIDING, Part
 from ..part.sensitivity import MovingPart, Response
 from .members import STOPS
 from .skeletons import Skeleton, Sketcher
@@ -20,6 +20,8 @@ from .topology import reshaped
 FACTORS, FACTOR_COST = np.geomspace(0.25, 4, 33), 0.02
 #: What walls or gaps that are too thin count for, and arms that never meet.
 THIN_COST, IDLE_COST = 0.01, 0.02
+#: What faces that slide count for, at most: their curve hangs on friction.
+SLIDING_COST = 0.025
 #: A start that takes more Newton iterations than this slips or snaps too much to be fitted.
 PATIENCE = 200
 #: Each round of a search that goes on from another starts with this trust.
@@ -88,6 +90,9 @@ class Trials:
                 if (outline := self.sketcher.outline(varied)) is not None:
                     drawn = varied, outline
                     break
+            else:
+                if seed:  # or it would be its forerunner again
+                    return None
         return drawn
 
     def screen(self, recipe: Recipe) -> Outcome:
@@ -105,20 +110,20 @@ class Trials:
         thinnest = (self.sketcher.site.wall / skeleton.spring_thickness) ** 2.6
         factors = FACTORS[(0.8 * thinnest <= FACTORS) & (np.abs(np.log(FACTORS)) < (0.5 if skeleton.arms else np.inf))]
         scores = [self._distance(response, x) + FACTOR_COST * abs(np.log(x)) for x in factors]
-        return Outcome(Part(outline), skeleton.kind, min(scores), float(factors[np.argmin(scores)]))
+        score = min(scores) + self._sliding_cost(response)
+        return Outcome(Part(outline), skeleton.kind, score, float(factors[np.argmin(scores)]))
 
     def begin(self, recipe: Recipe, rounds: int) -> Outcome:
         """The first rounds of a start's fit."""
         drawn = self.draw(recipe)
         return Outcome() if drawn is None else self.improve(Outcome(Part(drawn[1]), drawn[0].kind), rounds)
 
-    def improve(self, start: Outcome, rounds: int) -> Outcome:
-        """More rounds, on a new mesh."""
+    def improve(self, start: Outcome, rounds: int, scale: float = 1.0) -> Outcome:
+        """More rounds, on a new mesh whose cells are `scale` times the usual size."""
         assert start.part is not None
+        patience = PATIENCE * (8 if self.brief.friction else 2)
         try:
-            fit = ShapeFit(
-                self.brief, start.part.outline, self.size, patience=PATIENCE * (8 if self.brief.friction else 2)
-            )
+            fit = ShapeFit(self.brief, start.part.outline, scale * self.size, patience=patience)
         except (InputError, SolveError):
             return replace(start, settled=True) if start.part.fit else Outcome()
         fit.trust = TRUST if start.part.fit else 1.0
@@ -128,7 +133,7 @@ class Trials:
             fit.round()
         score = (3 * self._distance(fit.now.response) + self._distance(fit.now.response, nearest=False)) / 4
         idle = any(kind in start.kind for kind in STOPS) and not fit.now.response.touches
-        score += THIN_COST * fit.now.room.violation + IDLE_COST * idle
+        score += THIN_COST * fit.now.room.violation + IDLE_COST * idle + self._sliding_cost(fit.now.response)
         return Outcome(fit.best if fit.stalled else fit.current, start.kind, score, 1.0, fit.error, fit.stalled)
 
     def reshape(self, start: Outcome, rounds: int) -> Outcome:
@@ -147,6 +152,10 @@ class Trials:
         *_, part = finish(self.brief, start.part, self.size, rounds, self.deadline)
         assert part.fit is not None
         return replace(start, part=part, error=self.brief.target.largest_error(*part.fit.curve), settled=True)
+
+    def _sliding_cost(self, response: Response) -> float:
+        rubbing = response.rubbing / max(self.brief.target.peak, np.abs(response.forces).max())
+        return SLIDING_COST * float(np.clip(rubbing / SLIDING - 0.5, 0, 1))
 
     def _distance(self, response: Response, factor: float = 1.0, nearest: bool = True) -> float:
         errors = self.brief.target.errors(response.strokes, factor * response.forces, nearest)[0]
