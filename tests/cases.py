@@ -1,6 +1,7 @@
 """Small models that several tests share. Sharing a form also shares its compiled kernels."""
 
 import firedrake as fd
+import pytest
 
 import tmfire as tm
 
@@ -55,6 +56,30 @@ def small_problem(volume_fraction=0.5, target=0.02, **options):
         + tm.InterfaceWidth(0.1, weight=1e-3)
     )
     return tm.Problem(model, objective, volume_fraction), design
+
+
+def moved(domain, mapping):
+    """The domain with its vertices at `mapping(x)`."""
+    coordinates = domain.mesh.coordinates.copy(deepcopy=True)
+    coordinates.interpolate(mapping(fd.SpatialCoordinate(domain.mesh)))
+    return tm.Domain(fd.Mesh(coordinates), domain.boundaries, domain.regions)
+
+
+def assert_orders(problem, design, step=2e-2):
+    orders = tm.taylor_test(problem, design, step=step)
+    assert orders.gradient >= 1.95
+    assert orders.hessian >= 2.9
+
+
+def assert_both_optimizers_improve_as_on_one_rank(make, folder):
+    """`make(comm)` gives a problem and its start. The shared run is stopped and resumed on its way."""
+    for method in tm.Monolithic(), tm.MMA(move=0.005):
+        alone, output = optimize(*make(fd.COMM_SELF), method, updates=3), folder / type(method).__name__
+        problem, start = make(fd.COMM_WORLD)
+        optimize(problem, start, method, updates=2, output=output)
+        shared = optimize(problem, start, method, updates=3, output=output, resume=True)
+        assert shared.history["objective"] == pytest.approx(alone.history["objective"], rel=1e-4)
+        assert alone.history["objective"][-1] < alone.history["objective"][0]
 
 
 def sweep(*args, **kwargs):

@@ -21,6 +21,9 @@ from .mechanics.loads import BodyForce, PointForce, Traction
 from .mechanics.materials import MooneyRivlin, NeoHookean, Yeoh
 from .mechanics.medium import ThirdMedium
 from .mechanics.model import Model
+from .mechanics.obstacles import Obstacle
+from .mechanics.periodic import Strain
+from .mechanics.pressure import Pressure
 from .mechanics.quadrature import Gauss, Lobatto
 from .mechanics.supports import Drive, Fixed
 from .monolithic.method import Monolithic
@@ -29,6 +32,7 @@ from .output.checkpoint import load_design, save_design
 from .output.files import output_folder, write_csv, write_vtk
 from .part.cad import export
 from .part.part import Fit, Part, load_part, save_part
+from .part.tiling import tile
 from .part.verification import Verification
 from .problem.limits import StrainLimit, StressLimit
 from .problem.objectives import Compliance, Displacement, Integral, InterfaceWidth, Reaction, TargetCurve, Work
@@ -62,9 +66,11 @@ __all__ = [
     "Monolithic",
     "MooneyRivlin",
     "NeoHookean",
+    "Obstacle",
     "Part",
     "PenetrationError",
     "PointForce",
+    "Pressure",
     "Problem",
     "Reaction",
     "Result",
@@ -75,6 +81,7 @@ __all__ = [
     "SolveError",
     "Solver",
     "State",
+    "Strain",
     "StrainLimit",
     "StressLimit",
     "Stripe",
@@ -107,6 +114,7 @@ __all__ = [
     "synthesize",
     "taylor_test",
     "thin_curve",
+    "tile",
     "transfer",
     "verify",
     "write_csv",

@@ -4,7 +4,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 import ufl
-from cases import RUBBER, mean_displacement, sweep, tongs
+from cases import RUBBER, mean_displacement, moved, sweep, tongs
 from snap_through import arch
 
 import tmfire as tm
@@ -12,13 +12,6 @@ from tmfire.analysis.third_medium import newton_for
 from tmfire.options import SolverOptions
 
 K, G = RUBBER["bulk"], RUBBER["shear"]
-
-
-def moved(domain, mapping):
-    """The domain with its vertices at `mapping(x)`."""
-    coordinates = domain.mesh.coordinates.copy(deepcopy=True)
-    coordinates.interpolate(mapping(fd.SpatialCoordinate(domain.mesh)))
-    return tm.Domain(fd.Mesh(coordinates), domain.boundaries, domain.regions)
 
 
 def driven_all_round(dim, element, gradient):

@@ -4,18 +4,12 @@ import firedrake as fd
 import numpy as np
 import pyadjoint
 import pytest
-from cases import RUBBER, optimize, small_problem, sweep, tongs
+from cases import RUBBER, assert_orders, optimize, small_problem, sweep, tongs
 
 import tmfire as tm
 from tmfire.analysis.linear import LinearSolver
 
 APART, TOUCHING = 0.05, 0.3
-
-
-def assert_orders(problem, design, step=2e-2):
-    orders = tm.taylor_test(problem, design, step=step)
-    assert orders.gradient >= 1.95
-    assert orders.hessian >= 2.9
 
 
 def in_contact(model, design, **level):

@@ -15,6 +15,13 @@ class Assembler:
         self.form, self.rank, self._blocked = form, len(form.arguments()), blocked
         self._tensor = None
 
+    @classmethod
+    def of(cls, form: ufl.Form, *variables: fd.Function) -> "Assembler":
+        """The derivative of `form` in one of `variables` after another."""
+        for variable in variables:
+            form = fd.derivative(form, variable)
+        return cls(form)
+
     @cached_property
     def _assembler(self) -> AbstractFormAssembler:
         if self.rank < 2:
@@ -49,6 +56,13 @@ def peak(values: PETSc.Vec) -> float:
     """The largest magnitude; infinity if there is a NaN."""
     size = values.norm(PETSc.NormType.INFINITY)
     return size if size == size else float("inf")
+
+
+def transposed(matrix: PETSc.Mat, x: PETSc.Vec) -> PETSc.Vec:
+    """The product of the transpose with `x`."""
+    y = matrix.createVecRight()
+    matrix.multTranspose(x, y)
+    return y
 
 
 def add_into(target: PETSc.Mat, factor: float, part: PETSc.Mat) -> None:

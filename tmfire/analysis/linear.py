@@ -10,8 +10,9 @@ from firedrake.petsc import PETSc
 
 from ..errors import InputError
 from ..mechanics.constraints import Constraints
+from ..mechanics.periodic import Tie
 from ..options import SolverOptions
-from .assembly import copy_into, vector
+from .assembly import copy_into, transposed, vector
 
 #: On one rank, up to this sum of squared row lengths, PETSc's own LU factors as fast as MUMPS and solves several
 #: times faster. Longer rows make larger dense blocks, on which MUMPS wins.
@@ -40,6 +41,8 @@ class Breakdown(ArithmeticError):
 class LinearSolver:
     """Solves with a matrix whose `held` unknowns are zero and whose solutions every one of `means` maps to zero.
 
+    With a `tie`, it solves for the unknowns that that leaves, and `held` is of those.
+
     If `inexact`, it first tries GMRES with incomplete factors. LU takes over where that fails, and for good after
     `TRIES` failures in a row.
     """
@@ -51,7 +54,9 @@ class LinearSolver:
         means: Sequence[PETSc.Vec] = (),
         near_nullspace: fd.VectorSpaceBasis | None = None,
         inexact: bool = False,
+        tie: Tie | None = None,
     ) -> None:
+        self._tie = tie
         self._tries, self._iterating = TRIES if inexact and not options.given else 0, False
         self._options, self._near_nullspace = options, near_nullspace
         self._held = np.flatnonzero(held).astype(PETSc.IntType)
@@ -62,11 +67,13 @@ class LinearSolver:
 
     @classmethod
     def on(cls, constraints: Constraints, options: SolverOptions, inexact: bool = False) -> Self:
+        if constraints.tie is not None:
+            return cls(options, constraints.tie.held, tie=constraints.tie)
         means = [vector(mean) for mean in constraints.means]
         return cls(options, constraints.held, means, constraints.rigid_motions if options.given else None, inexact)
 
     def restrict(self, x: PETSc.Vec) -> PETSc.Vec:
-        x = x.copy()
+        x = x.copy() if self._tie is None else transposed(self._tie.matrix, self._tie.centred(x))
         x.array[self._held] = 0
         return x
 
@@ -79,8 +86,11 @@ class LinearSolver:
         self._norm = matrix.norm()
         if not np.isfinite(self._norm):
             raise Breakdown("the tangent is not finite")
-        if self._options.given and matrix.type.endswith("baij"):  # many preconditioners take no blocked storage
+        # Many preconditioners take no blocked storage.
+        if (self._options.given or self._tie) and matrix.type.endswith("baij"):
             matrix = matrix.convert("aij", PETSc.Mat())
+        if self._tie:
+            matrix = matrix.ptap(self._tie.matrix)
         self._matrix = copy_into(self._matrix, matrix)
         if shift:
             self._matrix.shift(shift)
@@ -126,7 +136,7 @@ class LinearSolver:
         if self._means:
             responses, schur = self._border(transpose)
             x.maxpy(-np.linalg.solve(schur, [mean.dot(x) for mean in self._means]), responses)
-        return x
+        return x if self._tie is None else self._tie.centred(self._tie.matrix * x)
 
     def _border(self, transpose: bool) -> tuple[list[PETSc.Vec], np.ndarray]:
         """Each mean has a multiplier. These are the responses to them, and the Schur complement."""

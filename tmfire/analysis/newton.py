@@ -12,6 +12,7 @@ import firedrake as fd
 import numpy as np
 import ufl
 from firedrake.petsc import PETSc
+from pyadjoint import stop_annotating
 from ufl import grad, inner
 
 from ..mechanics.medium import VoidParameters
@@ -135,6 +136,9 @@ class Newton(ABC):
         store(self.field, vector(field))
         for own, value in zip(self.void, void or self.model.void_parameters(field), strict=True):
             own.assign(float(value))
+        with stop_annotating():
+            for seepage in self.model.seepages:
+                seepage.pressure(self.field)
         self._metric = None
 
     def state(self, design: fd.Function, field: fd.Function, level: Level, u: PETSc.Vec, iterations: int = 0) -> State:

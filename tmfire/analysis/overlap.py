@@ -2,8 +2,10 @@
 
 import firedrake as fd
 import numpy as np
+from pyadjoint import no_annotations
 
 from ..errors import point
+from ..geometry.domain import Domain
 from ..geometry.lattice import Lattice
 from ..geometry.search import point_tree
 from ..mechanics.model import Model
@@ -30,11 +32,14 @@ def find_overlap(model: Model, field: fd.Function, u: fd.Function) -> tuple[np.n
     if model.allow_overlap:
         return None
     lattice = Lattice.of(model.domain, 2)
-    density = lattice.sample(model.interpolation.density(field))
+    density = model.interpolation.density(field)
+    density = lattice.sample(density if model.rigid is None else density + model.rigid)
     solid = density.max(axis=1) > 0.5
     X, x, density = lattice.points[solid], (lattice.points + lattice.sample(u))[solid], density[solid]
     if not len(X):
         return None
+    if model.domain.wraps:
+        X, x, density = _with_neighbours(model.domain, u, X, x, density)
     pairs = _approaching(X, x)
     for first in range(0, len(pairs), 200):  # in batches, to bound the memory
         guest, host = pairs[first : first + 200].T
@@ -52,6 +57,22 @@ def find_overlap(model: Model, field: fd.Function, u: fd.Function) -> tuple[np.n
         if len(hits):
             return a[hits[0]], b[hits[0]]
     return None
+
+
+@no_annotations
+def _with_neighbours(
+    domain: Domain, u: fd.Function, X: np.ndarray, x: np.ndarray, density: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cells of a periodic solid, and those of its copies that come near it."""
+    axes, reach = range(domain.dim), 2 * _radii(x).max()
+    H = np.array([[fd.assemble(u[i].dx(j) * fd.dx) for j in axes] for i in axes]) / domain.volume
+    low, high, copies = x.min(axis=(0, 1)) - reach, x.max(axis=(0, 1)) + reach, [(X, x, density)]
+    for shift in domain.neighbours:
+        moved = x + shift + H @ shift
+        near = ((low < moved[:, 0]) & (moved[:, 0] < high)).all(axis=1)
+        copies.append((X[near] + shift, moved[near], density[near]))
+    X, x, density = map(np.concatenate, zip(*copies, strict=True))
+    return X, x, density
 
 
 def _inset(values: np.ndarray) -> np.ndarray:

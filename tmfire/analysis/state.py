@@ -12,6 +12,8 @@ from pyadjoint import no_annotations
 from ..errors import InputError
 from ..mechanics.materials import Expr
 from ..mechanics.model import Model
+from ..mechanics.obstacles import Obstacle
+from ..mechanics.periodic import Strain
 from ..mechanics.supports import Drive
 from ..schedule import Parameter
 
@@ -72,7 +74,7 @@ class State:
         """The load factor, as UFL."""
         return self.load if isinstance(self.load, ufl.classes.Expr) else fd.Constant(self.load)
 
-    def reaction(self, drive: Drive | None = None) -> ufl.Form:
+    def reaction(self, drive: Drive | Strain | Obstacle | None = None) -> ufl.Form:
         """The force that `drive` exerts on the body along its direction, as a form; by default all drives'.
 
         It is the work for a unit of stroke, so a direction whose length is not 1 scales it.

@@ -79,8 +79,9 @@ def verify(
 ) -> Verification:
     """Load a part in true contact, with no third medium. Given a design, load that too, and compare the two.
 
-    A design's part is its solid beyond a density of 0.5, less loose islands. It touches itself, and the held and
-    driven boundaries. Where its problem must differ from the design's, a warning and the report say how.
+    A design's part is its solid beyond a density of 0.5, less loose islands. It touches itself, its obstacles,
+    and the held and driven boundaries. Where its problem must differ from the design's, a warning and the report
+    say how.
 
     Parameters
     ----------
@@ -98,21 +99,19 @@ def verify(
     levels = load_path(model, stroke, load, count("steps", steps, 2))
     options, domain = SolverOptions.of(solver_parameters, options_prefix, solver), model.domain
     friction, tolerance = number("friction", friction, least=0), number("tolerance", tolerance, least=0)
-    if domain.dim == 3 and (tolerance or cell_size):
-        raise InputError("tolerance and cell_size are for 2D parts. In 3D, refine the design's mesh.")
+    if domain.dim == 3 and tolerance:
+        raise InputError("tolerance is for 2D parts.")
     mount = Mount(model)
-    size = mount.cell_size(design, cell_size)
-    if domain.dim == 3 and not isinstance(design, Part):
-        part = mount.solid(design)
-    else:
-        part = mount.outline(outline := Part.of(model, design).outline, size, domain.comm)
+    drawn = Part.of(model, design) if domain.dim == 2 else design
+    size = mount.cell_size(design, cell_size) if domain.dim == 2 else cell_size
+    part = mount.part_of(drawn, size)
     notes, band = list(part.notes), []
     for note in notes:
         warnings.warn(note, stacklevel=3)
     fitted, newton = _load_part(part, levels, options, friction, "loading the part", progress)
     for name, distance in [("shrunk", -tolerance), ("grown", tolerance)] * bool(tolerance):
         try:
-            variant = mount.outline(Part(offset(mount, outline, distance)).outline, size, domain.comm)
+            variant = mount.part_of(Part(offset(mount, drawn.outline, distance)), size)
             notes += [f"When {name}: {note}" for note in variant.notes if note not in notes]
             band.append(_load_part(variant, levels, options, friction, f"loading it {name}", progress)[0])
         except (InputError, SolveError) as error:

@@ -153,7 +153,7 @@ def refine(result: Result, method: Method | None = None, *, narrowing: float = 2
     from the state that they are given.
     """
     given: dict = settings
-    options = SolverOptions.of(given.get("solver_parameters"), given.get("options_prefix"))
+    options = SolverOptions.of(given.get("solver_parameters"), given.get("options_prefix"), given.get("solver"))
     problem, start = refined(result.problem, result.design, number("narrowing", narrowing, least=1), options)
     return optimize(problem, start, method or result.method, **given)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import firedrake as fd
 import numpy as np
+import shapely
 from mpi4py import MPI
 from pyadjoint import no_annotations
 
@@ -16,6 +17,9 @@ from ..analysis.state import SolveError
 from ..errors import InputError, choice, count, number
 from ..mechanics.designs import Regions
 from ..mechanics.model import Model
+from ..mechanics.obstacles import Obstacle
+from ..mechanics.periodic import Strain
+from ..mechanics.pressure import Pressure
 from ..options import Solver
 from ..output.files import PathLike, checkpoint_file, write_csv
 from ..output.progress import status_line
@@ -106,6 +110,12 @@ def synthesize(
         At once, if the solid block could not reach the target, or no spring of the least wall could be soft enough.
     """
     domain, comm = model.domain, model.domain.comm
+    if other := [
+        x for x in (*model.drives, *model.obstacles, *model.loads) if isinstance(x, Strain | Obstacle | Pressure)
+    ]:
+        raise InputError(
+            f"synthesize draws no starts for a model with {type(other[0]).__name__}. Use optimize and fit_shape."
+        )
     deadline, seed = time.monotonic() + number("time_limit", time_limit, above=0), count("seed", seed, 0)
     wall = WALL * domain.size if min_wall is None else number("min_wall", min_wall, above=0)
     limits: Sequence[Limit] = () if max_strain is None else [StrainLimit(number("max_strain", max_strain, above=0))]
@@ -126,7 +136,8 @@ def synthesize(
         generations = 0
     on_root(comm, lambda: check_reach(brief))
     file = checkpoint_file(output, journal.NAME, resume, overwrite, comm)
-    problem = identity(brief) | {"seed, tolerance or start": [seed, brief.tolerance, 0 if own is None else own.area]}
+    outline = [0] if own is None else [own.area, own.length, *shapely.get_coordinates(own.centroid).flat]
+    problem = identity(brief) | {"seed, tolerance or start": [seed, brief.tolerance, *outline]}
     search = Search(trials, seed, comm, journal.read_journal(file, problem, comm) if file and resume else {})
 
     def stages() -> Iterator[str]:

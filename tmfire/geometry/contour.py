@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
 from .lattice import Lattice
-from .search import point_tree
+from .search import first_copies
 
 
 def solid_surface(lattice: Lattice, density: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -77,7 +77,7 @@ def conforming(lattice: Lattice, density: np.ndarray, x: np.ndarray) -> tuple[np
     Cells that are wholly solid or void, as in a layout, keep their sharp faces.
     """
     domain, rest = lattice.domain, lattice.points.reshape(-1, lattice.domain.dim)
-    first = np.array([min(same) for same in point_tree(rest).query_ball_point(rest, 1e-9 * domain.size)])
+    first = first_copies(rest, 1e-9 * domain.size)
     kept, number = np.unique(first, return_inverse=True)
     number, points = number.reshape(density.shape), x.reshape(rest.shape)[kept]
     solid = density.max(axis=1) > 0.5

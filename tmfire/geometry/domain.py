@@ -1,5 +1,6 @@
 """A Firedrake mesh with names for its boundaries and regions."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -79,6 +80,10 @@ class Domain:
         self.faults: dict[Boundary, str] = {}
         #: The mesh with straight edges from which a curved one was made.
         self.straight: fd.MeshGeometry | None = None
+        #: The lengths of a periodic cell, one of whose corners is the origin.
+        self.period: np.ndarray | None = None
+        #: If the mesh closes on itself, the lines of its grid along each axis.
+        self.ticks: list[np.ndarray] = []
         corners = mesh.coordinates.dat.data_ro.T
         self.lower = np.array([smallest(self.comm, x) for x in corners])
         self.upper = np.array([largest(self.comm, x) for x in corners])
@@ -96,6 +101,17 @@ class Domain:
             1 / self.dim
         )
 
+    @property
+    def wraps(self) -> bool:
+        """Whether the mesh closes on itself. The mesh of a periodic part does not: its sides are tied."""
+        return bool(self.ticks)
+
+    @property
+    def neighbours(self) -> np.ndarray:
+        """The ways from a periodic cell to half of its neighbours. Each of the others has the cell as such a one."""
+        steps = [step for step in itertools.product((-1, 0, 1), repeat=self.dim) if step > (0,) * self.dim]
+        return np.zeros((0, self.dim)) if self.period is None else np.array(steps) * self.period
+
     def boundary(self, name: Boundary) -> tuple[int, ...]:
         """The facet markers of a boundary."""
         if name in self.faults:
@@ -110,6 +126,10 @@ class Domain:
     def is_point(self, name: Boundary) -> bool:
         """Whether a name stands for points alone, with no facet."""
         return str(name) in self.points and name not in self.boundaries and name not in self._known("Face Sets")
+
+    def is_inner(self, name: Boundary) -> bool:
+        """Whether some of a boundary lies between two cells."""
+        return bool(set(self.boundary(name)) & self._inner_markers)
 
     @no_annotations
     def boundary_nodes(self, name: Boundary, space: fd.FunctionSpace) -> np.ndarray:
@@ -129,7 +149,7 @@ class Domain:
         markers, meshes = self.boundary(boundary), extract_domains(ufl.as_ufl(integrand))
         mesh = meshes[0] if meshes and self.mesh not in meshes else self.mesh
         form = integrand * fd.ds(markers, domain=mesh, degree=degree)
-        if set(markers) & self._inner_markers:
+        if self.is_inner(boundary):
             form += fd.avg(integrand) * fd.dS(markers, domain=mesh, degree=degree)
         return form
 
@@ -143,13 +163,27 @@ class Domain:
         """Where this rank's nodes of a Lagrange or quadrature space lie."""
         element = space.ufl_element()
         vectors = fd.VectorFunctionSpace(self.mesh, element.sub_elements[0] if space.value_shape else element)
-        return fd.Function(vectors).interpolate(fd.SpatialCoordinate(self.mesh)).dat.data_ro.copy()
+        x = fd.Function(vectors).interpolate(fd.SpatialCoordinate(self.mesh)).dat.data_ro.copy()
+        return np.where(x > self.upper - 1e-9 * self.size, self.lower, x) if self.wraps else x
+
+    def distance(self, shape: Shape, space: fd.FunctionSpace) -> np.ndarray:
+        """A shape's signed distance from those nodes. One on a seam lies on both sides of the cell."""
+        x = self.nodes(space)
+        sides = itertools.product(*([[False, True] if self.wraps else [False]] * self.dim))
+        return np.min([shape.distance(np.where((x == self.lower) & side, self.upper, x)) for side in sides], axis=0)
+
+    @no_annotations
+    def indicator(self, region: Region) -> fd.Function:
+        """1 in the cells whose centres lie in `region`, and 0 in the others."""
+        marks = fd.Function(self.cells)
+        marks.dat.data_wo[:] = self.inside(region, self.cells)
+        return marks
 
     @no_annotations
     def inside(self, region: Region, space: fd.FunctionSpace) -> np.ndarray:
         """Which of this rank's nodes of a scalar space lie in `region` or on its edge."""
         if isinstance(region, Shape):
-            found = region.distance(self.nodes(space)) <= 1e-9 * self.size
+            found = self.distance(region, space) <= 1e-9 * self.size
         else:
             markers = self._markers(region, "region", self.regions, "Cell Sets")
             found = fd.assemble(fd.TestFunction(space) * fd.dx(markers)).dat.data_ro > 0
@@ -160,6 +194,8 @@ class Domain:
     @no_annotations
     def refined(self) -> "Domain":
         """The domain with each edge halved. It keeps its names, and the curved edges that it was read with."""
+        if self.wraps:
+            raise InputError("A periodic cell cannot be refined. Make the finer model, and use tmfire.transfer.")
         coarse = self.mesh if self.straight is None else self.straight
         mesh = straight = fd.MeshHierarchy(coarse, 1)[-1]
         if self.straight is not None:

@@ -31,6 +31,7 @@ def rectangle(
     *,
     simplices: bool = False,
     keep: Shape | None = None,
+    periodic: bool = False,
     comm: MPI.Comm = fd.COMM_WORLD,
 ) -> Domain:
     """A rectangle with one corner at the origin.
@@ -51,10 +52,13 @@ def rectangle(
         Triangles in place of quadrilaterals.
     keep
         If given, the cells outside this shape are left out.
+    periodic
+        Join opposite sides, for the cell of a periodic material. It has no boundaries, and is driven by a
+        :class:`Strain`. Shapes are cut off at its sides.
     comm
         The MPI ranks that share the mesh.
     """
-    return _grid(2, size, cells, boundaries or {}, regions or {}, simplices, keep, comm)
+    return _grid(2, size, cells, boundaries or {}, regions or {}, simplices, keep, periodic, comm)
 
 
 def cuboid(
@@ -65,10 +69,11 @@ def cuboid(
     *,
     simplices: bool = False,
     keep: Shape | None = None,
+    periodic: bool = False,
     comm: MPI.Comm = fd.COMM_WORLD,
 ) -> Domain:
     """The :func:`rectangle` of 3D, in hexahedra or tetrahedra. Its sides along z are ``"back"`` and ``"front"``."""
-    return _grid(3, size, cells, boundaries or {}, regions or {}, simplices, keep, comm)
+    return _grid(3, size, cells, boundaries or {}, regions or {}, simplices, keep, periodic, comm)
 
 
 def _grid(
@@ -79,6 +84,7 @@ def _grid(
     regions: Mapping[str, Shape],
     simplices: bool,
     keep: Shape | None,
+    periodic: bool,
     comm: MPI.Comm,
 ) -> Domain:
     for name, value in ("size", size), ("cells", cells):
@@ -92,6 +98,12 @@ def _grid(
     origins = np.indices(counts).reshape(dim, -1).T
     corners = origins[:, None, None] + (_simplices(dim) if simplices else np.array([_CORNERS[dim]]))
     connectivity = np.ravel_multi_index(tuple(corners.reshape(-1, corners.shape[2], dim).T), np.add(counts, 1)).T
+    if periodic:
+        if boundaries or keep is not None or min(counts) < 3:
+            raise InputError(
+                "A periodic cell takes neither boundaries nor keep, and needs three cells along each axis."
+            )
+        return from_cells(vertices, connectivity, {}, regions, comm, trusted=True, ticks=ticks)
     if keep is not None:
         connectivity = connectivity[keep.distance(vertices[connectivity].mean(axis=1)) < 0]
         if not len(connectivity):

@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import firedrake as fd
@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..parallel import on_root
 from .domain import Domain
 from .pieces import check_pieces
-from .search import point_tree
+from .search import first_copies, point_tree
 from .shapes import Shape
 
 Selection = Shape | np.ndarray
@@ -38,13 +38,14 @@ def from_cells(
     points: Mapping[str, ArrayLike] | None = None,
     bends: tuple[np.ndarray, np.ndarray] | None = None,
     trusted: bool = False,
+    ticks: Sequence[np.ndarray] = (),
 ) -> Domain:
     """Build a domain. Cells list their vertices in DMPlex's order.
 
     A boundary is a shape or an array of facets, each a row of vertices. A region is a shape or an array of cells.
     `tags` has the markers that some boundaries and some regions must get. `points` and `trusted` are as in
     :class:`Domain`. `bends` has the middles of edges, faces and cells where they would be if straight, and where
-    they are.
+    they are. With `ticks`, the lines of a grid, opposite sides are joined.
     """
     faces, parts = _markers(boundaries, tags[0]), _markers(regions, tags[1])
     tolerance = 1e-9 * np.ptp(vertices, axis=0).max()
@@ -53,6 +54,10 @@ def from_cells(
         corners = cells[:, HEXAHEDRON] if cells.shape[1] == 8 else cells
         for note in on_root(comm, lambda: check_pieces(vertices, corners, members)):
             warnings.warn(note, stacklevel=3)
+    if ticks:
+        period = np.array([x[-1] for x in ticks])
+        kept, number = np.unique(first_copies(vertices, tolerance, period), return_inverse=True)
+        vertices, cells = vertices[kept], number[cells]
     plex = plex_from_cell_list(vertices.shape[1], cells, vertices, comm)
     plex.createLabel("Face Sets")
     plex.createLabel("Cell Sets")
@@ -78,8 +83,11 @@ def from_cells(
     labelled, dots = on_root(comm, label)
     straight = fd.Mesh(plex, comm=comm)
     mesh = straight if bends is None else _bent(straight, *bends)
+    mesh = _unwrapped(mesh, ticks) if ticks else mesh
     domain = Domain(mesh, {name: faces[name] for name in labelled}, parts, {**(points or {}), **dots}, trusted=True)
     domain.straight = None if bends is None else straight
+    if ticks:
+        domain.period, domain.ticks = period, list(ticks)
     if not trusted:
         domain.check_cells()
     return domain
@@ -98,6 +106,18 @@ def _bent(mesh: fd.MeshGeometry, straight: np.ndarray, curved: np.ndarray) -> fd
     distance, nearest = point_tree(straight).query(coordinates.dat.data_ro)
     moved = distance <= 1e-9 * np.ptp(straight, axis=0).max() + 1e-14 * np.abs(straight).max()
     coordinates.dat.data[moved] = curved[nearest[moved]]
+    return fd.Mesh(coordinates)
+
+
+def _unwrapped(mesh: fd.MeshGeometry, ticks: Sequence[np.ndarray]) -> fd.MeshGeometry:
+    """Each cell gets coordinates of its own, so that the last in a row ends at the period and not at zero."""
+    cell = mesh.ufl_cell()
+    element = fd.FiniteElement("DG" if cell.is_simplex else "DQ", cell, 1, variant="equispaced")
+    coordinates = fd.Function(fd.VectorFunctionSpace(mesh, element))
+    nodes, corners = coordinates.cell_node_map().values, mesh.coordinates.cell_node_map().values
+    x = mesh.coordinates.dat.data_ro_with_halos[corners]  # by cell, corner and axis
+    last = x.max(axis=1, keepdims=True) > [(t[1] + t[2]) / 2 for t in ticks]
+    coordinates.dat.data_wo[nodes] = np.where(last & (x == 0), [t[-1] for t in ticks], x)
     return fd.Mesh(coordinates)
 
 

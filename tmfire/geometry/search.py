@@ -14,6 +14,12 @@ def point_tree(points: np.ndarray) -> cKDTree:
     return cKDTree(points, balanced_tree=False)
 
 
+def first_copies(points: np.ndarray, tolerance: float, period: np.ndarray | None = None) -> np.ndarray:
+    """For each point, the first that lies in the same place; with a `period`, also on the other side of the cell."""
+    x = points if period is None else (points + tolerance) % period
+    return np.array([min(same) for same in point_tree(x).query_ball_point(x, tolerance)], dtype=int)
+
+
 def rounded(values: ArrayLike) -> np.ndarray:
     """Numbers near 1 without their last digits, which depend on the units that they were computed in.
 

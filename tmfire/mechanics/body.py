@@ -38,6 +38,7 @@ class Body:
         self, domain: Domain, kinematics: Kinematics, interpolation: Interpolation, quadrature: Gauss, degree: int
     ) -> None:
         self.domain, self.kinematics, self.interpolation, self.degree = domain, kinematics, interpolation, degree
+        self.quadrature = quadrature
         self.weight = kinematics.weight(fd.SpatialCoordinate(domain.mesh))
         self.dx = self.weighted(quadrature.measure(domain, degree))
         self.design_dx = self.weighted(Gauss().measure(domain, degree))

@@ -10,9 +10,10 @@ from pyadjoint import no_annotations
 from ufl import dot
 
 from ..errors import InputError
-from ..geometry.domain import Boundary
 from ..parallel import largest
 from .body import Body
+from .obstacles import Obstacle
+from .periodic import Strain, Tie
 from .supports import Drive, Fixed
 
 
@@ -29,41 +30,70 @@ class Constraints:
         For each drive, a displacement that moves it by a unit stroke, and no support or other drive.
     lift
         φ, their sum.
+    tie
+        In a periodic cell, what makes w periodic.
     """
 
     @no_annotations
-    def __init__(self, body: Body, space: fd.FunctionSpace, supports: Sequence[Fixed], drives: Sequence[Drive]) -> None:
+    def __init__(
+        self,
+        body: Body,
+        space: fd.FunctionSpace,
+        supports: Sequence[Fixed],
+        drives: Sequence[Drive | Strain],
+        obstacles: Sequence[Obstacle] = (),
+    ) -> None:
         domain = body.domain
         self.body, self.domain, self.space = body, domain, space
         self.position = fd.Function(space).interpolate(fd.SpatialCoordinate(domain.mesh))
-        items: list[Fixed | Drive] = [*supports, *drives]
-        masks = {item: self._mask(item.boundary, item.components(domain.dim)) for item in items}
-        self.held = np.any([self._mask(None, []), *masks.values()], axis=0)
-        self._check_rigid_motions()
-        motions = {drive: fd.Function(space).interpolate(drive.motion(domain.dim)) for drive in drives}
-        self.lifts = {drive: fd.Function(space) for drive in drives}
-        for drive, lift in self.lifts.items():
-            motion = motions[drive].dat.data_ro
-            if not np.isfinite(scale := largest(domain.comm, np.abs(motion))):
-                raise InputError(f"The direction of the drive on {drive.boundary!r} is not finite everywhere.")
-            mask = self._mask(drive.boundary, range(domain.dim)) & ~self.held if drive.mode == "mean" else masks[drive]
-            lift.dat.data_wo[:] = motion * mask
-            for other in [item for item in items if item is not drive]:
-                if largest(domain.comm, np.abs(lift.dat.data_ro[masks[other]])) > 1e-12 * scale:
-                    raise InputError(
-                        f"The drive on {drive.boundary!r} contradicts {other}: both prescribe the same "
-                        "displacement of a node. Free that axis in one, or part the boundaries."
-                    )
-        self.means = [self._mean(drive) for drive in drives if drive.mode == "mean"]
-        self._normalize([drive for drive in drives if drive.mode == "mean"])
+        driven = [drive for drive in drives if isinstance(drive, Drive)]
+        items: list[Fixed | Drive] = [*supports, *driven]
+        masks: dict[object, np.ndarray] = {
+            item: self._mask(domain.boundary_nodes(item.boundary, space), item.components(domain.dim)) for item in items
+        }
+        masks |= {item: self._mask(self._nodes_in(item.cells(domain)), range(domain.dim)) for item in obstacles}
+        self.held = np.any([self._mask(np.zeros(0, dtype=int), []), *masks.values()], axis=0)
+        self.tie: Tie | None = None
+        self.lifts: dict[Drive | Strain | Obstacle, fd.Function] = {}
+        for strain in (drive for drive in drives if isinstance(drive, Strain)):
+            self.lifts[strain] = fd.Function(space).interpolate(strain.motion(domain))
+            self.tie = Tie(domain, space, strain)
+        if self.tie is None:
+            self._check_rigid_motions()
+        moving: list[Drive | Obstacle] = [*driven, *(item for item in obstacles if item.direction is not None)]
+        self.lifts |= {drive: self._lift(drive, masks) for drive in moving}
+        self.means = [self._mean(drive) for drive in driven if drive.mode == "mean"]
+        self._normalize([drive for drive in driven if drive.mode == "mean"])
         self.lift = fd.Function(space, name="lift")
         for lift in self.lifts.values():
             self.lift += lift
 
-    def _mask(self, boundary: Boundary | None, components: Sequence[int]) -> np.ndarray:
+    def _lift(self, drive: Drive | Obstacle, masks: dict[object, np.ndarray]) -> fd.Function:
+        domain, mask = self.domain, masks[drive]
+        name = f"the drive on {drive.boundary!r}" if isinstance(drive, Drive) else str(drive)
+        lift = fd.Function(self.space).interpolate(drive.motion(domain.dim))
+        if not np.isfinite(scale := largest(domain.comm, np.abs(lift.dat.data_ro))):
+            raise InputError(f"The direction of {name} is not finite everywhere.")
+        if isinstance(drive, Drive) and drive.mode == "mean":
+            mask = self._mask(domain.boundary_nodes(drive.boundary, self.space), range(domain.dim)) & ~self.held
+        lift.dat.data[:] *= mask
+        for other in [item for item in masks if item is not drive]:
+            if largest(domain.comm, np.abs(lift.dat.data_ro[masks[other]])) > 1e-12 * scale:
+                raise InputError(
+                    f"T{name[1:]} contradicts {other}: both prescribe the same "
+                    "displacement of a node. Free that axis in one, or part them."
+                )
+        return lift
+
+    def _nodes_in(self, cells: fd.Function) -> np.ndarray:
+        """This rank's own nodes of the marked cells."""
+        marked = cells.dat.data_ro_with_halos[cells.cell_node_map().values_with_halo[:, 0]] > 0
+        nodes = np.unique(self.space.cell_node_map().values_with_halo[marked])
+        return nodes[nodes < self.space.dof_dset.size]
+
+    def _mask(self, nodes: np.ndarray, components: Sequence[int]) -> np.ndarray:
         mask = np.zeros((self.space.dof_dset.size, self.domain.dim), dtype=bool)
-        if boundary is not None:
-            mask[np.ix_(self.domain.boundary_nodes(boundary, self.space), np.array(components, dtype=int))] = True
+        mask[np.ix_(nodes, np.array(components, dtype=int))] = True
         return mask
 
     def _mean(self, drive: Drive) -> fd.Cofunction:

@@ -49,7 +49,7 @@ def design(
         for region in listed(regions):
             inside, ramp = domain.inside(region, space), None
             if width and isinstance(region, Shape):  # the ramp is halfway on the shape's edge
-                depth = -np.sign(value) * region.distance(domain.nodes(space))
+                depth = -np.sign(value) * domain.distance(region, space)
                 ramp = interpolation.edge((background + value) / 2, depth, width)
             values = np.where(inside, value, values) if ramp is None else combine(values, np.clip(ramp, empty, full))
     result.dat.data_wo[:] = values

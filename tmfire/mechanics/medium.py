@@ -140,8 +140,11 @@ class Regularization:
             return Hu
         return Hu - ufl.outer(ufl.div(grad(u)), ufl.Identity(dim)) / dim
 
-    def work(self, u: Expr, v: Expr, alpha: Expr, void: Expr, sharp: bool) -> ufl.Form:
-        """The virtual work on `v`. `void` is the indicator, which may jump across facets if `sharp`."""
+    def work(self, u: Expr, v: Expr, alpha: Expr, void: Expr, sharp: bool, rigid: Expr | None = None) -> ufl.Form:
+        """The virtual work on `v`. `void` is the indicator, which may jump across facets if `sharp`.
+
+        `rigid` is 1 in the cells of obstacles.
+        """
         medium, M = self.medium, self.moment
         k_r, J = alpha * self.scale, ufl.det(ufl.Identity(len(u)) + grad(u))  # of the cell in the mesh
         a = k_r * (exp(-5 * J) + medium.floor if medium.weighted else 1)
@@ -150,6 +153,8 @@ class Regularization:
             return work
         # The true solution has a kink where void meets solid; penalizing it would stiffen the solid.
         between_voids = 1 if medium.everywhere else void("+") * void("-") if sharp else void("+")
+        if rigid is not None:
+            between_voids *= (1 - rigid("+")) * (1 - rigid("-"))
         n, h = fd.FacetNormal(self.domain.mesh), self.domain.thickness
 
         def bending(w: Expr) -> Expr:

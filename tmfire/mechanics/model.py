@@ -23,6 +23,9 @@ from .kinematics import Kinematics, kinematics_of
 from .loads import Load, VirtualWork
 from .materials import Expr, Material
 from .medium import Regularization, ThirdMedium, VoidParameters
+from .obstacles import Obstacle
+from .periodic import Strain
+from .pressure import Seepage
 from .quadrature import Lobatto
 from .supports import Drive, Fixed
 from .vectors import check_movable, moved
@@ -50,11 +53,13 @@ class Model(Body):
     supports
         One :class:`Fixed` or several.
     drive
-        One :class:`Drive` or several. They all follow the stroke.
+        One :class:`Drive` or several. They all follow the stroke. A periodic cell takes a :class:`Strain`.
     loads
-        Any of :class:`Traction`, :class:`PointForce` and :class:`BodyForce`. They all follow the load factor.
-        A load or a spring of your own is a function ``(u, v, field, factor)`` that returns the virtual work of its
-        forces on ``v``, as a UFL form.
+        Any of :class:`Traction`, :class:`Pressure`, :class:`PointForce` and :class:`BodyForce`. They all follow the
+        load factor. A load or a spring of your own is a function ``(u, v, field, factor)`` that returns the
+        virtual work of its forces on ``v``, as a UFL form.
+    obstacles
+        One :class:`Obstacle` or several.
     plane
         What a 2D mesh stands for. ``"strain"``: a long extrusion. ``"stress"``: a sheet. Forces are then per unit
         of thickness. ``"axisymmetric"``: a body of revolution about the y axis, whose forces are the whole body's.
@@ -88,9 +93,10 @@ class Model(Body):
         domain: Domain | fd.MeshGeometry,
         material: Material,
         supports: Fixed | Sequence[Fixed] = (),
-        drive: Drive | Sequence[Drive] = (),
+        drive: Drive | Strain | Sequence[Drive | Strain] = (),
         loads: Load | VirtualWork | Sequence[Load | VirtualWork] = (),
         *,
+        obstacles: Obstacle | Sequence[Obstacle] = (),
         plane: str | Kinematics = "strain",
         units: tuple[str, str] | None = None,
         medium: ThirdMedium | None = None,
@@ -103,9 +109,16 @@ class Model(Body):
         if units is not None and (isinstance(units, str) or [type(unit) for unit in units] != [str, str]):
             raise InputError(f'units takes the names of a length and a force, such as ("mm", "N"); not {units!r}.')
         self.units = units
-        self.supports, self.drives = _listed("supports", supports, Fixed), _listed("drive", drive, Drive)
-        #: All that prescribes a displacement.
-        self.prescribed: list[Fixed | Drive] = [*self.supports, *self.drives]
+        self.supports, self.obstacles = _listed("supports", supports, Fixed), _listed("obstacles", obstacles, Obstacle)
+        strains = [item for item in _as_list(drive) if isinstance(item, Strain)]
+        self.strain = strains[0] if strains else None
+        #: The drives that move a boundary.
+        self.driven = _listed("drive", [item for item in _as_list(drive) if item is not self.strain], Drive)
+        #: All that follows the stroke.
+        self.drives: list[Drive | Strain | Obstacle] = [*self.driven, *strains]
+        self.drives += [item for item in self.obstacles if item.direction is not None]
+        #: All that prescribes a boundary's displacement.
+        self.prescribed: list[Fixed | Drive] = [*self.supports, *self.driven]
         self.loads: list[Load | VirtualWork] = _as_list(loads)
         (self.medium,) = _listed("medium", medium or ThirdMedium(), ThirdMedium)
         (interpolation,) = _listed("interpolation", interpolation or Sigmoid(), Interpolation)  # type: ignore[type-abstract]
@@ -125,10 +138,16 @@ class Model(Body):
             and domain.lower[0] < 1e-9 * domain.size
         ):
             raise InputError("Lobatto quadrature has points on the axis, where the hoop strain is 0 / 0. Use Gauss.")
-        self.space = fd.VectorFunctionSpace(domain.mesh, family, degree)
+        self._check_periodic()
+        scalar = fd.FiniteElement(family, domain.mesh.ufl_cell(), degree)
+        self.space = fd.VectorFunctionSpace(domain.mesh, fd.BrokenElement(scalar) if domain.wraps else scalar)
         check_model(self.space, self.medium.on_facets)
         self.design_space = fd.FunctionSpace(domain.mesh, "CG", 1)
-        self.constraints = Constraints(self, self.space, self.supports, self.drives)
+        self.constraints = Constraints(self, self.space, self.supports, [*self.driven, *strains], self.obstacles)
+        #: 1 in the cells of obstacles, if there are any.
+        self.rigid = fd.Function(domain.cells) if self.obstacles else None
+        for obstacle in self.obstacles:
+            self.rigid.dat.data[:] = np.maximum(self.rigid.dat.data_ro, obstacle.cells(domain).dat.data_ro)  # type: ignore[union-attr]
         self.elasticity = Elasticity(self, material, self.medium.quadrature)
         self.bulk, self.shear, self.points = self.elasticity.bulk, self.elasticity.shear, self.elasticity.rules[0].space
         self.regularization = Regularization(self.medium, self, self.elasticity.void_bulk, self.shear)
@@ -139,8 +158,13 @@ class Model(Body):
 
     @cached_property
     def drive_area(self) -> float:
-        """The size of the driven boundaries."""
-        return sum(self.area(drive.boundary) for drive in self.drives)
+        """The size of the driven boundaries; a periodic cell's volume; or 1, if only obstacles move."""
+        return self.volume if self.strain else sum(self.area(drive.boundary) for drive in self.driven) or 1.0
+
+    @property
+    def seepages(self) -> list[Seepage]:
+        """The loads that solve an equation of their own for each design."""
+        return [work for work in self.works if isinstance(work, Seepage)]
 
     @property
     def unit_names(self) -> tuple[str, str]:
@@ -148,6 +172,8 @@ class Model(Body):
         if self.units is None:
             return "", ""
         length, force = self.units
+        if self.strain:  # the stroke is a strain, so its conjugate is an energy
+            return "", force if self.domain.dim == 2 else f"{force} {length}"
         return length, f"{force}/{length}" if self.domain.dim == 2 and self.kinematics.axis is None else force
 
     def on(self, domain: Domain, **changes: object) -> "Model":
@@ -155,7 +181,8 @@ class Model(Body):
         check_movable("The material", self.material(fd.Constant(np.eye(3))))
         settings: dict = {
             "supports": self.supports,
-            "drive": self.drives,
+            "drive": [item for item in self.drives if not isinstance(item, Obstacle)],
+            "obstacles": self.obstacles,
             "loads": self.loads,
             "plane": self.plane,
             "units": self.units,
@@ -206,7 +233,7 @@ class Model(Body):
         residual = self.elasticity.work(u, v, field, self.stiffness(field, void), slacks)
         if self.medium.regularized:
             indicator = self.interpolation.void(field)
-            residual += self.regularization.work(u, v, void.regularization, indicator, is_sharp(field))
+            residual += self.regularization.work(u, v, void.regularization, indicator, is_sharp(field), self.rigid)
         for work in self.works:
             residual -= work(u, v, field, load)
         return residual
@@ -239,11 +266,24 @@ class Model(Body):
             raise InputError("The design has NaN or infinite values.")
         self.interpolation.check(design)
 
+    def _check_periodic(self) -> None:
+        if (self.domain.period is None) != (self.strain is None):
+            raise InputError("A domain that is made with periodic=True takes drive=Strain(...), and no other does.")
+        unbalanced = [load for load in self.loads if isinstance(load, Load) and load.dead]
+        if self.strain and (others := [*self.prescribed, *self.obstacles, *unbalanced]):
+            raise InputError(
+                f"A periodic cell takes a Strain and Pressure in cavities, and no {type(others[0]).__name__}."
+            )
+        if self.strain and self.kinematics.axis:
+            raise InputError('A periodic cell cannot be plane="axisymmetric".')
+
     def _follows_factor(self, work: VirtualWork) -> bool:
         """It also refuses what is no load."""
         factor, v = fd.Constant(1), fd.TestFunction(self.space)
         if not callable(work):
-            raise InputError(f"loads takes Traction, BodyForce, PointForce or a function of your own, not {work!r}.")
+            raise InputError(
+                f"loads takes Traction, Pressure, BodyForce, PointForce or a function of your own, not {work!r}."
+            )
         form = work(fd.Function(self.space), v, fd.Function(self.design_space), factor)
         if not isinstance(form, ufl.Form) or form.arguments() != (v,):
             raise InputError(

@@ -13,16 +13,18 @@ import numpy as np
 import ufl
 from firedrake.petsc import PETSc
 
-from ..analysis.assembly import Assembler, add_into, copy_into, store
+from ..analysis.assembly import Assembler, add_into, copy_into, store, transposed
 from ..analysis.linear import Breakdown, LinearSolver
 from ..analysis.newton import Level
 from ..analysis.state import State
 from ..analysis.third_medium import MixedNewton, newton_for
+from ..errors import InputError
 from ..mechanics.interpolation import helmholtz
 from ..options import SolverOptions
 from ..problem.ensemble import EnsembleShare
 from ..problem.objectives import Integral
 from ..problem.problem import Problem
+from .seepage import SeepageBlocks
 
 Vec: TypeAlias = PETSc.Vec
 
@@ -53,21 +55,15 @@ class Unknowns:
         )
 
 
-def _derivative(form: ufl.Form, *variables: fd.Function) -> Assembler:
-    for variable in variables:
-        form = fd.derivative(form, variable)
-    return Assembler(form)
-
-
 class _Residual:
     """The blocks that come from the residual, beyond the forward solver's. All control points share these kernels."""
 
     def __init__(self, newton: MixedNewton) -> None:
         self.newton, self.test = newton, fd.Function(newton.model.space)
         u, chi, W = newton.u, newton.field, newton.work(self.test)
-        self.B = _derivative(newton.work(fd.TestFunction(newton.model.space)), chi)
-        self.A, self.D, self.M = _derivative(W, u, u), _derivative(W, u, chi), _derivative(W, chi, chi)
-        self.W_u, self.W_chi = (_derivative(newton.at_zero_slack(W), x) for x in (u, chi))
+        self.B = Assembler.of(newton.work(fd.TestFunction(newton.model.space)), chi)
+        self.A, self.D, self.M = Assembler.of(W, u, u), Assembler.of(W, u, chi), Assembler.of(W, chi, chi)
+        self.W_u, self.W_chi = (Assembler.of(newton.at_zero_slack(W), x) for x in (u, chi))
 
 
 class _Terms:
@@ -81,8 +77,12 @@ class _Terms:
         u, chi = state.displacement, state.field
         for k in np.flatnonzero(~self.is_reaction).tolist():
             form = problem.form(terms[k], state)
+            if any(seepage.pressure(chi) in form.coefficients() for seepage in problem.model.seepages):
+                raise InputError(
+                    f"Monolithic takes no {type(terms[k]).__name__} of a seeping Pressure. Use method=MMA()."
+                )
             by = {"I": (), "u": (u,), "chi": (chi,), "A": (u, u), "D": (u, chi), "M": (chi, chi)}
-            kernels = {name: _derivative(form, *xs) for name, xs in by.items()}
+            kernels = {name: Assembler.of(form, *xs) for name, xs in by.items()}
             self.kernels[k] = {
                 name: kernel
                 for name, kernel in kernels.items()
@@ -121,6 +121,7 @@ class ControlPoint:
         self.terms = _Terms(problem, terms, State(problem.model, chi, chi, self.newton.u, *level))
         self.linear = LinearSolver.on(problem.model.constraints, options)
         self.blocks: dict[str, PETSc.Mat] = {}
+        self.seepages = [SeepageBlocks(seepage, self.newton, shared.test) for seepage in problem.model.seepages]
 
     def evaluate(self, u: Vec, adjoint: Vec, sigma: np.ndarray, slack: np.ndarray | None = None) -> None:
         """The residuals of equilibrium and adjoint, and this point's share of the design gradient."""
@@ -134,6 +135,8 @@ class ControlPoint:
         for total, parts in (self.L_u, self.I_u), (self.L_chi, self.I_chi):
             for k, part in parts.items():
                 total.axpy(sigma[k], part)
+        for seepage in self.seepages:
+            self.L_chi += seepage.gradient()
 
     def linearize(self) -> None:
         """The matrices, at the values that `evaluate` has just been given."""
@@ -143,7 +146,10 @@ class ControlPoint:
             self.blocks[name] = copy_into(self.blocks.get(name), getattr(self.shared, name)())
             for k, part in self.terms.assemble(name).items():
                 add_into(self.blocks[name], self.sigma[k], part)
-        self.force_u, self.force_chi = _transposed(K, self.newton.lift), _transposed(self.blocks["B"], self.newton.lift)
+        self.force_u, self.force_chi = transposed(K, self.newton.lift), transposed(self.blocks["B"], self.newton.lift)
+        for seepage in self.seepages:
+            seepage.linearize()
+            self.force_chi += seepage.work_gradient(self.newton.lift)
 
     def follow(self, dchi: Vec, affine: bool) -> tuple[Vec, Vec, np.ndarray, Vec]:
         """δu, δλ and δσ that follow δχ, and the design gradient's change. If `affine`, they also undo the residuals."""
@@ -151,7 +157,9 @@ class ControlPoint:
         reactions = np.flatnonzero(self.terms.is_reaction).tolist()
         I_u = {**self.I_u, **dict.fromkeys(reactions, self.force_u)}
         I_chi = {**self.I_chi, **dict.fromkeys(reactions, self.force_chi)}
-        du = -self.linear.solve(B * dchi + self.r if affine else B * dchi)
+        pressures = [seepage.forward(dchi) for seepage in self.seepages]
+        push = sum((load for _, load, _ in pressures), B * dchi)
+        du = -self.linear.solve(push + self.r if affine else push)
         dI = np.array(
             [
                 sum(parts[k].dot(dx) for parts, dx in ((I_u, du), (I_chi, dchi)) if k in parts)
@@ -161,14 +169,17 @@ class ControlPoint:
         dsigma = (
             self.terms.multipliers(self.integrals + dI) - self.sigma if affine else self.terms.multipliers(dI, False)
         )
-        rhs, gradient = A * du + D * dchi, M * dchi + _transposed(D, du)
+        rhs = sum((coupling for *_, coupling in pressures), A * du + D * dchi)
+        gradient = M * dchi + transposed(D, du)
         if affine:
             rhs, gradient = rhs + self.L_u, gradient + self.L_chi
         for total, parts in (rhs, I_u), (gradient, I_chi):
             for k, part in parts.items():
                 total.axpy(dsigma[k], part)
         dadjoint = -self.linear.solve(rhs, transpose=True)
-        return du, dadjoint, dsigma, gradient + _transposed(B, dadjoint)
+        for seepage, (dP, *_) in zip(self.seepages, pressures, strict=True):
+            gradient += seepage.backward(dchi, dP, du, dadjoint)
+        return du, dadjoint, dsigma, gradient + transposed(B, dadjoint)
 
 
 class CoupledSystem:
@@ -185,7 +196,7 @@ class CoupledSystem:
         state = State(model, chi, chi, self.newton.u)
         self.terms = _Terms(problem, [term for term in problem.objective.terms if not term.needs_state], state)
         volume = problem.form(problem.volume, state)
-        self._volume = [_derivative(volume, *[chi] * order) for order in range(3)]
+        self._volume = [Assembler.of(volume, *[chi] * order) for order in range(3)]
         self.damping = Assembler(helmholtz(model.design_space, length, model.design_dx))()
         self.riesz, self.preconditioner = LinearSolver(options, problem.held), LinearSolver(options, problem.held)
         self.riesz.factor(self.damping)
@@ -292,9 +303,3 @@ class CoupledSystem:
             shares + list(self.I_chi.values()),
         )
         return Unknowns(dchi, 0.0, du, dadjoint, [*dsigma, own]), product
-
-
-def _transposed(matrix: PETSc.Mat, x: Vec) -> Vec:
-    y = matrix.createVecRight()
-    matrix.multTranspose(x, y)
-    return y

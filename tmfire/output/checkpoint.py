@@ -37,10 +37,11 @@ class Checkpoint:
 
 def _spaces(model: Model) -> dict[str, fd.FunctionSpace]:
     """Lagrange spaces, whose nodes are points, that hold each kind of field exactly."""
+    domain = model.domain
     return {
         "nodal": model.design_space,
-        "cellwise": model.domain.cells,
-        "vector": fd.VectorFunctionSpace(model.domain.mesh, "CG", model.degree),
+        "cellwise": domain.cells,
+        "vector": fd.VectorFunctionSpace(domain.mesh, domain.broken if domain.wraps else "CG", model.degree),
     }
 
 

@@ -89,6 +89,8 @@ class ContactNewton(Newton):
         self._friction: Friction | None = None
         self._settled: Friction | None = None  # that of the last solution
         self.longest_stroke = (ROUGH_STRIDE if friction else STRIDE) * model.domain.size
+        if model.strain:
+            self.longest_stroke /= model.domain.size * np.abs(model.strain.prescribed).max()
 
     def work(self, v: fd.Function) -> fd.Form:
         """The solid's residual, at the displacement and the load that were set last."""
@@ -247,7 +249,7 @@ class ContactNewton(Newton):
         surface, dim, pairs = self.surface, self.surface.dim, self._pairs(x)
         if pairs.empty():
             return 0.0
-        push = self._barrier.gradient(pairs, surface.mesh, x).reshape(x.shape)
+        push = surface.by_node(self._barrier.gradient(pairs, surface.mesh, x))
         corners, ends = surface.facets[:, :dim], np.array(np.triu_indices(dim, 1)).T
         middles, first = np.unique(surface.facets[:, dim:], return_index=True)
         np.add.at(push, corners[:, ends].reshape(-1, 2)[first], push[middles, None] / 2)

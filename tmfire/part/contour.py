@@ -15,6 +15,7 @@ from ..geometry.lattice import Lattice
 from ..geometry.search import point_tree, rounded
 from ..mechanics.model import Model
 from ..parallel import gather
+from .seams import largest_network
 
 if TYPE_CHECKING:
     import trimesh
@@ -27,8 +28,11 @@ def outline_of(model: Model, design: fd.Function) -> shapely.MultiPolygon:
     """The bodies of a 2D design that touch a support or a drive."""
     lattice = Lattice.of(model.domain, 4)
     bodies = solid_polygons(lattice, lattice.sample(model.density(design)))
-    anchors = shapely.MultiPoint(_anchors(model))
-    attached = [body.distance(anchors) < 1e-6 * model.domain.size for body in bodies]
+    if model.domain.period is None:
+        anchors = shapely.MultiPoint(_anchors(model))
+        attached = [body.distance(anchors) < 1e-6 * model.domain.size for body in bodies]
+    else:
+        attached = largest_network(bodies, model.domain.period, 1e-6 * model.domain.size) if bodies else []
     return shapely.MultiPolygon(without_islands(bodies, attached, [body.area for body in bodies]))
 
 
@@ -41,8 +45,12 @@ def surface_of(model: Model, design: fd.Function) -> "trimesh.Trimesh":
     vertices, faces = solid_surface(lattice, lattice.sample(model.density(design)), lattice.points)
     shells = list(trimesh.Trimesh(vertices, faces).split(only_watertight=False, repair=False)) if len(faces) else []
     bodies, cavities = [s for s in shells if s.volume > 0], [s for s in shells if s.volume < 0]
-    anchors = point_tree(_anchors(model))
-    attached = [anchors.query(body.vertices)[0].min() < 1e-6 * model.domain.size for body in bodies]
+    domain, near = model.domain, 1e-6 * model.domain.size
+    if domain.period is None:
+        anchors = point_tree(_anchors(model))
+        attached = [anchors.query(body.vertices)[0].min() < near for body in bodies]
+    else:
+        attached = [(np.abs(body.bounds - [domain.lower, domain.upper]) < near).any() for body in bodies]
     kept = without_islands(bodies, attached, [body.volume for body in bodies])
     loose = [body.bounds for body, held in zip(bodies, attached, strict=True) if not held]
     return trimesh.util.concatenate(  # type: ignore[return-value]

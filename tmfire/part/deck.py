@@ -65,15 +65,10 @@ def write_deck(
     steps, friction = count("steps", steps), number("friction", friction, least=0)
     if type(model.kinematics) not in _FAMILIES:
         raise InputError(f"A deck has no elements for the kinematics {type(model.kinematics).__name__}.")
-    if domain.dim == 3 and cell_size is not None:
-        raise InputError("cell_size is for 2D parts. In 3D, refine the design's mesh.")
+    if model.strain or model.obstacles:
+        raise InputError(f"A deck cannot hold {'a periodic cell' if model.strain else 'an Obstacle'}. Use verify.")
     _check_loads(model)
-    mount = Mount(model)
-    if domain.dim == 3 and not isinstance(design, Part):
-        part = mount.solid(design)
-    else:
-        part = mount.outline(Part.of(model, design).outline, mount.cell_size(design, cell_size), domain.comm)
-    deck = _Deck(part, thickness, friction)
+    deck = _Deck(Mount(model).part_of(design, cell_size), thickness, friction)
     for note in deck.notes:
         warnings.warn(note, stacklevel=4)
     write_atomically(domain.comm, path, lambda to: to.write_text(deck.text(units, corners, steps), "ascii", "replace"))

@@ -11,7 +11,6 @@ from mpi4py import MPI
 
 from ..analysis.state import SolveError
 from ..errors import InputError
-from ..mechanics.loads import PointForce
 from ..options import SolverOptions
 from ..problem.limits import Limit
 from .clearance import Bounds, Outline, Room, room
@@ -192,9 +191,9 @@ class ShapeFit:
         self._metric, self._free = Metric(self.part, self.size), self._free_coordinates()
         self._quality = _quality(mounted.mesh.vertices, mounted.mesh.cells)
         # A surface that came to lie on a support would be held there by the next mesh.
-        bare = shapely.union_all([brief.mount.lines[m] for m in brief.mount.used]) - outline.buffer(
-            2 * brief.bounds.gap
-        )
+        mount = brief.mount
+        held = [mount.lines[m] for m in mount.used] + [mount.region.boundary] * bool(mount.model.strain)
+        bare = shapely.union_all(held) - outline.buffer(2 * brief.bounds.gap)
         taken = bare.buffer(brief.bounds.gap, quad_segs=2) | brief.bounds.required
         self._fence = polygons(brief.bounds.allowed - taken)
         self.now = self._load(Outline(mounted.mesh, mounted.mesh.vertices), self.patience)
@@ -212,17 +211,16 @@ class ShapeFit:
         mount, mesh = self.brief.mount, self.part.part.mesh
         model, x = mount.model, mesh.vertices
         free = np.ones(x.shape, dtype=bool)
-        others = [item for item in (*model.drives, *model.loads) if hasattr(item, "boundary")]
+        free[mesh.facets.get(mount.seam, [])] = False
         rollers = shapely.LineString()
         for marker in mount.used & set(mesh.facets):
             supports = [item for item in model.supports if marker in mount.markers[item.boundary]]
             axes, ends = {k for item in supports for k in item.components(2)}, mesh.facets[marker]
-            loaded = any(marker in mount.markers[item.boundary] for item in others)
+            loaded = any(marker in mount.markers[name] for name in mount.loaded)
             roller = len(axes) == 1 and not loaded and np.ptp(x[ends, min(axes)]) < 4 * mount.tolerance
             free[ends.reshape(-1, 1), list(axes) if roller else [0, 1]] = False
             rollers |= mount.lines[marker] if roller else shapely.LineString()
-        spots = [*mount.pins, *(load.point for load in model.loads if isinstance(load, PointForce))]
-        held = self.brief.bounds.required.buffer(mount.tolerance) | shapely.MultiPoint(spots).buffer(1.5 * self.size)
+        held = self.brief.bounds.required.buffer(mount.tolerance) | mount.spots.buffer(1.5 * self.size)
         if self.fine:  # faces on the domain's edge stay flat
             held |= self.brief.bounds.allowed.boundary.buffer(mount.tolerance) - rollers.buffer(2 * mount.tolerance)
         free[shapely.intersects_xy(held, *x.T)] = False

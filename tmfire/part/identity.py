@@ -27,7 +27,10 @@ def identity(brief: Brief) -> dict[str, list[float]]:
     solid = layout(model)
     energy = fd.assemble(model.elasticity.energy(u, solid, fd.Constant(1)))
     works = [fd.assemble(work(u, u, solid, fd.Constant(1))) for work in model.works]
-    drives = [fd.assemble(model.integral(fd.dot(model.constraints.lifts[d], u), d.boundary)) for d in model.drives]
+    drives = [fd.assemble(model.integral(fd.dot(model.constraints.lifts[d], u), d.boundary)) for d in model.driven]
+    if model.strain:
+        drives += [*model.strain.prescribed.flat, *model.strain.free.ravel().tolist()]
+    drives += [float(x) for obstacle in model.obstacles for x in obstacle.motion(2)]
     held = [x for item in model.prescribed for x in (*place(mount.line(item.boundary)), *item.components(2))]
     return {
         "target": brief.target.judged.ravel().tolist(),

@@ -1,7 +1,7 @@
 """How a part is held and loaded: the design's problem, posed on a mesh of the solid alone."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import firedrake as fd
 import numpy as np
@@ -11,21 +11,25 @@ from pyadjoint import no_annotations
 
 from ..errors import InputError, number, point
 from ..geometry.contour import solid_polygons
-from ..geometry.domain import Boundary, Domain
+from ..geometry.domain import Boundary, Domain, Region
 from ..geometry.lattice import Lattice
 from ..geometry.meshing import from_cells
 from ..mechanics.interpolation import Sigmoid
 from ..mechanics.loads import Load, PointForce, Traction, VirtualWork
 from ..mechanics.medium import ThirdMedium
 from ..mechanics.model import Model
+from ..mechanics.pressure import Pressure
 from ..mechanics.quadrature import Gauss
 from ..parallel import on_root
+from .cavities import wetted_edges
 from .contour import facets
 from .cutting import mesh_solid
 from .meshing import PartMesh, mesh_outline
-from .obstacles import Obstacle, obstacles_of
+from .obstacles import RigidFacets, obstacles_of, surface_of_obstacle
 from .outline import Smoothing
 from .part import Part, polygons
+from .regions import outline_of_regions
+from .seams import seam
 
 #: What is nearer to a boundary than this share of the domain lies on it. Drawings round their numbers.
 TOUCHING = 2e-5
@@ -49,7 +53,7 @@ class MountedPart:
 
     model: Model
     mesh: PartMesh
-    obstacles: list[Obstacle]
+    obstacles: list[RigidFacets]
     barrier: float
     notes: tuple[str, ...]
 
@@ -62,21 +66,32 @@ class Mount:
         self.model, domain = model, model.domain
         self._curved = domain.mesh.coordinates.ufl_element().degree() > 1
         self.tolerance = TOUCHING * domain.size
-        items = [item for item in (*model.supports, *model.drives, *model.loads) if hasattr(item, "boundary")]
+        places = [_boundary(load, domain) for load in model.loads]
+        #: The boundaries that a drive or a load acts on.
+        self.loaded = [
+            *(drive.boundary for drive in model.driven),
+            *(x for x in places if x is not None),
+        ]
+        names = [*(support.boundary for support in model.supports), *self.loaded]
+        inlets = [x.where for x in model.loads if isinstance(x, Pressure) and x.depth is not None]
         #: The facet markers of each boundary that has a part in the problem. A point has none.
-        self.markers = {x.boundary: () if domain.is_point(x.boundary) else domain.boundary(x.boundary) for x in items}
+        self.markers = {x: () if domain.is_point(x) else domain.boundary(x) for x in names}
         self._custom = [_subdomains(model, load) for load in model.loads if not isinstance(load, Load)]
         self.used = {*(m for ms in self.markers.values() for m in ms), *(m for ms, _ in self._custom for m in ms)}
         named = {
             marker for name, markers in domain.boundaries.items() if name not in domain.faults for marker in markers
         }
+        self.markers |= {x: domain.boundary(x) for x in inlets}  # type: ignore[misc, arg-type]
+        named |= {marker for markers in self.markers.values() for marker in markers}
         self.facets = {marker: facets(domain, marker) for marker in sorted(named | self.used)}
+        #: The marker of a periodic part's seams. Those of its cavities follow.
+        self.seam = max(self.facets, default=0) + 1
         self.points = {str(name): domain.points[str(name)] for name in self.markers if str(name) in domain.points}
         self._areas = {x.boundary: model.area(x.boundary) for x in model.loads if isinstance(x, Traction)}
         self.obstacles = obstacles_of(model, {marker: self.facets[marker] for marker in self.used})
         #: How the first drive moves with a unit of stroke, on average.
         self.direction = np.zeros(domain.dim)
-        for drive in model.drives[:1]:
+        for drive in model.driven[:1]:
             moves = [fd.assemble(model.integral(x, drive.boundary)) for x in model.constraints.lifts[drive]]
             self.direction = np.array(moves) / model.area(drive.boundary)
         if domain.dim == 2:
@@ -84,6 +99,18 @@ class Mount:
             whole = shapely.MultiPolygon(solid_polygons(lattice, np.ones(lattice.points.shape[:2])))
             #: The design domain.
             self.region = polygons(shapely.simplify(whole, 1e-9 * domain.size))
+        self._rigid = [self.area([x.where]) if domain.dim == 2 else None for x in model.obstacles]
+        self.obstacles += map(partial(surface_of_obstacle, domain), model.obstacles, self._rigid)
+        #: For each pressure that fills a void, its inlet or its region.
+        self._sources = {
+            x: None if domain.dim == 3 else self.area([x.where]) if x.depth is None else self.line(x.where)  # type: ignore[arg-type]
+            for x in model.loads
+            if isinstance(x, Pressure) and not x.on_boundary(domain)
+        }
+
+    def area(self, regions: list[Region]) -> shapely.MultiPolygon:
+        """Where some regions lie, in 2D. It is collective."""
+        return outline_of_regions(self.model.domain, regions, self.region)
 
     @cached_property
     def lines(self) -> dict[int, shapely.Geometry]:
@@ -112,6 +139,20 @@ class Mount:
         """The places of point supports."""
         return np.concatenate([np.zeros((0, self.model.domain.dim)), *self.points.values()])
 
+    @property
+    def spots(self) -> shapely.MultiPoint:
+        """The places of point supports and point forces."""
+        return shapely.MultiPoint([*self.pins, *(x.point for x in self.model.loads if isinstance(x, PointForce))])
+
+    def part_of(self, design: fd.Function | Part, cell_size: float | None) -> MountedPart:
+        """The problem on the part of a design, shared by the model's ranks."""
+        domain = self.model.domain
+        if domain.dim == 2 or isinstance(design, Part):
+            return self.outline(Part.of(self.model, design).outline, self.cell_size(design, cell_size), domain.comm)
+        if cell_size is not None:
+            raise InputError("cell_size is for 2D parts. In 3D, refine the design's mesh.")
+        return self.solid(design)
+
     def outline(
         self,
         outline: shapely.MultiPolygon,
@@ -121,12 +162,30 @@ class Mount:
         barrier: float = BARRIER,
     ) -> MountedPart:
         """The problem on six-node triangles of `size`, shared by `comm`. `barrier` is a share of the domain."""
-        mesh = on_root(comm, lambda: mesh_outline(outline, self.lines, self.pins, size, self.tolerance, smooth))
+        period, lines, tolerance = self.model.domain.period, dict(self.lines), self.tolerance
+        for obstacle, area in zip(self.model.obstacles, self._rigid, strict=True):
+            if outline.distance(area) < 2 * barrier * self.model.domain.size:
+                raise InputError(f"The part touches {obstacle} at rest. Leave a gap.")
+        if period is not None and (seams := seam(outline, period, tolerance)).length:
+            lines[self.seam] = seams
+        mesh = on_root(comm, lambda: mesh_outline(outline, lines, self.pins, size, tolerance, smooth))
+        for marker, source in enumerate(self._sources.values(), self.seam + 1):
+            sealed = self.line(*(item.boundary for item in self.model.prescribed)) | self._closed(source)
+            mesh.facets[marker] = wetted_edges(mesh, self.region, source, sealed, tolerance)
         return self._posed(mesh, comm, barrier)
+
+    def _closed(self, source: shapely.Geometry) -> shapely.Geometry:
+        """Where else than on supports a cavity may meet the domain's edge: at its inlet, on the axis, and on seams."""
+        domain = self.model.domain
+        axis = shapely.LineString([(0, domain.lower[1]), (0, domain.upper[1])] if self.model.kinematics.axis else None)
+        return self.region.boundary if domain.wraps else axis if source.area else axis | source
 
     @no_annotations
     def solid(self, design: fd.Function) -> MountedPart:
         """The problem on ten-node tetrahedra, cut from the mesh of a 3D design."""
+        if self._sources or self.model.strain:
+            what = "a periodic cell" if self.model.strain else "a Pressure that fills a void"
+            raise InputError(f"True contact with {what} works in 2D only. sweep loads the design in 3D.")
         anchors = [m for item in self.model.prescribed for m in self.markers[item.boundary]]
         return self._posed(
             mesh_solid(self.model, design, self.facets, anchors, self.pins), self.model.domain.comm, BARRIER
@@ -140,7 +199,7 @@ class Mount:
         def reached(name: Boundary) -> bool:
             return str(name) in domain.points or bool(set(self.markers[name]) & set(mesh.facets))
 
-        for drive in model.drives:
+        for drive in model.driven:
             if not reached(drive.boundary):
                 raise InputError(f"The part does not reach the loaded boundary {drive.boundary!r}.")
         for support in model.supports:
@@ -151,14 +210,14 @@ class Mount:
             if regions or markers - set(mesh.facets):
                 lost = f"cell markers {sorted(regions)}" if regions else f"markers {sorted(markers - set(mesh.facets))}"
                 notes.append(f"A load of your own acts on the {lost}, which the part lacks. It is left out there.")
-        loads = [self._carried(load, mesh, domain, notes) for load in model.loads]
+        cavities = {id(x): Pressure(marker, x.pressure) for marker, x in enumerate(self._sources, self.seam + 1)}
+        loads = [cavities.get(id(load)) or self._carried(load, mesh, domain, notes) for load in model.loads]
+        changes = {"supports": [x for x in model.supports if reached(x.boundary)], "loads": loads}
+        changes["obstacles"] = [obstacle.outside() for obstacle in model.obstacles]
         # Three points in a triangle integrate its stiffness exactly at rest.
         medium = ThirdMedium(1e-12, 0, quadrature=Gauss(2))
-        supports = [support for support in model.supports if reached(support.boundary)]
         try:
-            posed = model.on(
-                domain, supports=supports, loads=loads, medium=medium, element="P2", interpolation=Sigmoid()
-            )
+            posed = model.on(domain, medium=medium, element="P2", interpolation=Sigmoid(), **changes)
         except InputError as error:
             raise InputError(" ".join([*notes, str(error)])) from None
         return MountedPart(posed, mesh, self.obstacles, barrier * model.domain.size, tuple(notes))
@@ -176,17 +235,21 @@ class Mount:
             name: [m for m in markers if m in mesh.facets] for name, markers in self.model.domain.boundaries.items()
         }
         domain.boundaries = {name: tuple(markers) for name, markers in kept.items() if markers}
+        domain.period = self.model.domain.period
         return domain
 
     def _carried(
         self, load: Load | VirtualWork, mesh: PartMesh, domain: Domain, notes: list[str]
     ) -> Load | VirtualWork:
         """The load, for a part that may cover only some of its place."""
-        outline = mesh.outline(mesh.vertices)  # empty in 3D, where the force itself finds out
-        if isinstance(load, PointForce) and outline.distance(shapely.Point(load.point)) > self.tolerance:
+        # In 3D the outline is empty, and the force itself finds out.
+        if (
+            isinstance(load, PointForce)
+            and mesh.outline(mesh.vertices).distance(shapely.Point(load.point)) > self.tolerance
+        ):
             raise InputError(f"The part does not reach the point force at {point(load.point)}.")
-        if hasattr(load, "boundary") and not set(self.markers[load.boundary]) & set(mesh.facets):
-            raise InputError(f"The part does not reach the loaded boundary {load.boundary!r}.")
+        if (name := _boundary(load, self.model.domain)) is not None and not set(self.markers[name]) & set(mesh.facets):
+            raise InputError(f"The part does not reach the loaded boundary {name!r}.")
         if not isinstance(load, Traction):
             return load
         weight = self.model.kinematics.weight(fd.SpatialCoordinate(domain.mesh))
@@ -196,6 +259,13 @@ class Mount:
             return load
         notes.append(f"The part covers {share:.0%} of {load.boundary!r}. The traction there is raised in proportion.")
         return replace(load, traction=fd.Constant(1 / share) * load.vector(domain.dim))
+
+
+def _boundary(load: Load | VirtualWork, domain: Domain) -> Boundary | None:
+    """The boundary that a load acts on, if it has one."""
+    if isinstance(load, Pressure):
+        return load.where if load.on_boundary(domain) else None  # type: ignore[return-value]
+    return getattr(load, "boundary", None)
 
 
 def _subdomains(model: Model, work: VirtualWork) -> tuple[set[int], set[int]]:

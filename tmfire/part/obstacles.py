@@ -1,4 +1,4 @@
-"""Held and driven boundaries, as things that a part can run into.
+"""Obstacles, and held and driven boundaries, as things that a part can run into.
 
 In a design, void that is crushed against such a boundary pushes back. So the floor is a floor, and a line of
 symmetry is the part's mirror image, even where no solid touches them at rest.
@@ -8,16 +8,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
+from ..geometry.contour import solid_surface
+from ..geometry.domain import Domain
 from ..geometry.lattice import Lattice
 from ..geometry.search import point_tree
+from ..geometry.shapes import Shape
 from ..mechanics.model import Model
+from ..mechanics.obstacles import Obstacle
 from ..mechanics.supports import Drive, Fixed
+
+#: As shares of the domain: how far an obstacle's edges may stray from its shape, and how long they may be.
+STRAY, EDGE = 5e-5, 1 / 50
 
 
 @dataclass(frozen=True, eq=False)
-class Obstacle:
-    """Rigid facets.
+class RigidFacets:
+    """The surface of something that does not give.
 
     Attributes
     ----------
@@ -28,7 +36,7 @@ class Obstacle:
     rough
         Whether friction acts. It does not on a boundary that is free to slide, such as a line of symmetry.
     source
-        The support or drive that it comes from.
+        The support, drive or obstacle that it comes from.
     """
 
     facets: np.ndarray
@@ -38,7 +46,7 @@ class Obstacle:
     source: object
 
 
-def obstacles_of(model: Model, facets: Mapping[int, np.ndarray]) -> list[Obstacle]:
+def obstacles_of(model: Model, facets: Mapping[int, np.ndarray]) -> list[RigidFacets]:
     """The facets whose motion along their normal is prescribed."""
     domain, lattice = model.domain, Lattice.of(model.domain, 1)
     corners, centres = lattice.points.reshape(-1, domain.dim), lattice.points.mean(axis=1)
@@ -66,8 +74,27 @@ def obstacles_of(model: Model, facets: Mapping[int, np.ndarray]) -> list[Obstacl
         outward = np.array(sides)[:, None] * normals
         if x.shape[1] == 4:
             x, motion, outward = *_triangles(x, motion), outward.repeat(2, axis=0)
-        obstacles.append(Obstacle(x, motion, outward, bool(held.all()), source))
+        obstacles.append(RigidFacets(x, motion, outward, bool(held.all()), source))
     return obstacles
+
+
+def surface_of_obstacle(domain: Domain, obstacle: Obstacle, outline: shapely.MultiPolygon | None) -> RigidFacets:
+    """The edges of its `outline`; or in 3D, triangles between the points of the mesh's lattice."""
+    if outline is not None:
+        smooth = outline.simplify(STRAY * domain.size).segmentize(EDGE * domain.size)
+        rings = [np.array(ring.coords) for ring in shapely.get_rings(shapely.get_parts(smooth))]
+        x = np.concatenate([np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings])
+    else:
+        lattice = Lattice.of(domain, 2)
+        if isinstance(obstacle.where, Shape):
+            distance = obstacle.where.distance(lattice.points.reshape(-1, 3)).reshape(lattice.points.shape[:2])
+            inside = 0.5 - distance / domain.cell_size
+        else:
+            inside = lattice.sample(obstacle.cells(domain))
+        vertices, faces = solid_surface(lattice, inside, lattice.points)
+        x = vertices[faces]
+    motion = np.array([float(component) for component in obstacle.motion(domain.dim)])
+    return RigidFacets(x, np.broadcast_to(motion, x.shape), np.zeros_like(x[:, 0]), True, obstacle)
 
 
 def _triangles(x: np.ndarray, motion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

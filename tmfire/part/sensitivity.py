@@ -163,7 +163,7 @@ class MovingPart:
         """Of the work on `v`. Contact sees only X + u, so its derivative in X is its own Hessian."""
         surface = self.newton.surface
         store(self._adjoint, v)
-        contact = (barrier @ surface.spread(v, stroke).ravel()).reshape(-1, 2)[: len(surface.nodes)]
+        contact = surface.by_node(barrier @ surface.spread(v, stroke).ravel())
         return self._by_vertex(self._work_X()) + (self._to_surface.T @ contact).ravel()
 
     def _excess(self, barrier: scipy.sparse.csc_matrix) -> list[tuple[float, np.ndarray]]:

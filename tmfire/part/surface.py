@@ -12,7 +12,8 @@ from firedrake.petsc import PETSc
 from ..geometry.search import point_tree
 from ..mechanics.model import Model
 from ..parallel import gather
-from .obstacles import Obstacle
+from .images import Images
+from .obstacles import RigidFacets
 
 ipctk.set_num_threads(1)  # every rank must get the very same numbers
 ipctk.set_logger_level(ipctk.LoggerLevel.error)
@@ -24,7 +25,7 @@ _PIECES = {2: [[0, 2], [2, 1]], 3: [[0, 3, 4], [1, 5, 3], [2, 4, 5], [3, 5, 4]]}
 
 
 class Surface:
-    """The boundary of a mesh of quadratic simplices, followed by the obstacles.
+    """The boundary of a mesh of quadratic simplices, followed by its images in a periodic cell, or by the obstacles.
 
     Attributes
     ----------
@@ -38,18 +39,18 @@ class Surface:
         Whether friction acts at each point.
     """
 
-    def __init__(self, model: Model, obstacles: Sequence[Obstacle], barrier: float) -> None:
+    def __init__(self, model: Model, obstacles: Sequence[RigidFacets], barrier: float) -> None:
         self.comm, self.dim, self.barrier = model.domain.comm, model.domain.dim, barrier
-        self.nodes, facets = np.unique(_boundary_facets(model), return_inverse=True)
-        self.facets = facets.reshape(-1, 3 * (self.dim - 1))
-        self.dofs = (self.dim * self.nodes[:, None] + np.arange(self.dim)).ravel()
-        self.obstacles = obstacles
-        self.place(gather(self.comm, model.constraints.position.dat.data_ro)[self.nodes])
+        x, facets = gather(self.comm, model.constraints.position.dat.data_ro), _boundary_facets(model)
+        self._images = images = Images(model, x, facets, np.array(_PIECES[self.dim]))
+        self.nodes, self.facets, self.obstacles = images.nodes, images.facets, obstacles
+        self.place(x[self.nodes])
 
     def place(self, own: np.ndarray) -> None:
         """Put the part's surface nodes at these places of rest."""
-        simplices = [self.facets[:, _PIECES[self.dim]].reshape(-1, self.dim)]
-        rest, motion, rough = [own], [0 * own], [np.ones(len(own), dtype=bool)]
+        images = self._images
+        rest, motion, simplices = [own[images.sources] + images.shifts], [images.motion], [images.pieces]
+        rough = [np.ones(len(images.sources), dtype=bool)]
         for obstacle in self.obstacles:
             facets, moves = self._clear_of(own[simplices[0]], obstacle)
             if not len(facets):
@@ -64,9 +65,10 @@ class Surface:
         self.rest, self.motion, self.rough, cells = map(np.concatenate, (rest, motion, rough, simplices))
         edges_and_faces = (cells,) if self.dim == 2 else (ipctk.edges(cells), cells)
         self.mesh = ipctk.CollisionMesh(self.rest, *edges_and_faces)
-        self.mesh.can_collide = ipctk.make_static_obstacle_filter(len(own))
+        # Images meet each other too. That only stiffens the barrier, whereas a filter would upset its weights on seams.
+        self.mesh.can_collide = ipctk.make_static_obstacle_filter(len(images.sources))
 
-    def _clear_of(self, pieces: np.ndarray, obstacle: Obstacle) -> tuple[np.ndarray, np.ndarray]:
+    def _clear_of(self, pieces: np.ndarray, obstacle: RigidFacets) -> tuple[np.ndarray, np.ndarray]:
         """An obstacle, set back so that it does not push at rest, and without what still runs through the part."""
         facets, motion = obstacle.facets + STANDOFF * self.barrier * obstacle.outward[:, None], obstacle.motion
         if self.dim == 3:
@@ -86,23 +88,24 @@ class Surface:
     def spread(self, u: PETSc.Vec, stroke: float) -> np.ndarray:
         """How a displacement and a stroke move each point."""
         moves = stroke * self.motion
-        moves[: len(self.nodes)] = gather(self.comm, u.array_r)[self.dofs].reshape(-1, self.dim)
+        moves[: len(self._images.sources)] += (self._images.follow @ gather(self.comm, u.array_r)).reshape(-1, self.dim)
         return moves
 
     def add_forces(self, forces: np.ndarray, vector: PETSc.Vec) -> None:
         """Add those of the points' flat `forces` that act on this rank's nodes."""
-        first, last = vector.owner_range
-        own = np.flatnonzero((first <= self.dofs) & (self.dofs < last))
-        vector.array[self.dofs[own] - first] += forces[own]
+        follow = self._images.follow
+        vector.array[:] += (forces[: follow.shape[0]] @ follow)[slice(*vector.owner_range)]
 
-    def stiffness(self, hessian: scipy.sparse.csc_matrix, like: PETSc.Mat) -> scipy.sparse.csr_matrix:
-        """This rank's rows of the part's block of the points' `hessian`, with the columns of `like`."""
-        block, (first, last) = hessian[: len(self.dofs), : len(self.dofs)].tocoo(), like.owner_range
-        rows, columns = self.dofs[block.row], self.dofs[block.col]
-        own = (first <= rows) & (rows < last)
-        return scipy.sparse.csr_matrix(
-            (block.data[own], (rows[own] - first, columns[own])), (last - first, like.size[1])
-        )
+    def by_node(self, values: np.ndarray) -> np.ndarray:
+        """For each of the part's surface nodes, the sum of the points' flat `values` at it and at its images."""
+        sums, sources = np.zeros((len(self.nodes), self.dim)), self._images.sources
+        np.add.at(sums, sources, values.reshape(-1, self.dim)[: len(sources)])
+        return sums
+
+    def stiffness(self, hessian: scipy.sparse.csc_matrix) -> scipy.sparse.csr_matrix:
+        """The points' `hessian`, for the unknowns of all ranks."""
+        follow = self._images.follow
+        return (follow.T @ hessian[: follow.shape[0], : follow.shape[0]] @ follow).tocsr().sorted_indices()
 
 
 def _boundary_facets(model: Model) -> np.ndarray:

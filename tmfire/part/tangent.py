@@ -64,7 +64,8 @@ class Tangent:
     def _with_contact(self, K: PETSc.Mat, surface: Surface, contact: scipy.sparse.csc_matrix | None) -> PETSc.Mat:
         """The pattern is kept while it serves, since ordering the factors anew takes as long as computing them."""
         contact = scipy.sparse.csc_matrix((surface.rest.size,) * 2) if contact is None else contact
-        rows, entries = surface.stiffness(contact, K), np.ravel_multi_index(contact.tocoo().coords, contact.shape)
+        whole = surface.stiffness(contact)
+        rows, entries = whole[slice(*K.owner_range)], np.ravel_multi_index(whole.tocoo().coords, whole.shape)
         addition = PETSc.Mat().createAIJ(K.sizes, csr=(rows.indptr, rows.indices, rows.data), comm=K.comm)
         if self._sum is None or not np.isin(entries, self._entries).all():
             # Pairs that have parted often meet again, so their entries stay unless they have become too many.

@@ -15,7 +15,6 @@ from ..analysis.newton import Level
 from ..analysis.state import Curve, SolveError, State
 from ..analysis.stepping import LoadStepper
 from ..analysis.volume_ratio import VolumeRatio
-from ..mechanics.loads import PointForce
 from ..mechanics.materials import Expr
 from ..parallel import largest, smallest
 from .contact import ContactNewton, PartState
@@ -114,10 +113,10 @@ def peak_of(curve: Curve, measure: Callable[[State], Expr]) -> float:
 def offset(mount: Mount, outline: shapely.MultiPolygon, distance: float) -> shapely.MultiPolygon:
     """The outline with its free surfaces moved outward by `distance`. Held and loaded ones stay."""
     held = shapely.line_merge(shapely.union_all([mount.lines[marker] for marker in mount.used]))
+    held = mount.region.boundary if mount.model.strain else held
     free = shapely.line_merge(outline.boundary - held.buffer(mount.tolerance, cap_style="flat"))
     band = free.buffer(abs(distance), quad_segs=4, join_style="mitre", mitre_limit=2)
-    spots = [*mount.pins, *(load.point for load in mount.model.loads if isinstance(load, PointForce))]
-    band -= shapely.MultiPoint(spots).buffer(2 * abs(distance))
+    band -= mount.spots.buffer(2 * abs(distance))
     if distance < 0:
         return polygons(outline - band)
     behind = held.buffer(3 * distance, cap_style="flat", join_style="mitre") - mount.region

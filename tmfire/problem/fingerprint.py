@@ -18,6 +18,8 @@ def fingerprint(problem: Problem) -> dict[str, object]:
     model, domain = problem.model, problem.model.domain
     problem.set_update(None)
     x = (fd.SpatialCoordinate(domain.mesh) - fd.Constant(domain.lower)) / fd.Constant(domain.size)
+    if domain.wraps:  # a node on a seam has two places
+        x = ufl.as_vector([ufl.sin(np.pi * domain.size / length * x[i]) ** 2 for i, length in enumerate(domain.upper)])
     wave = ufl.sin(sum((5 + 2 * i) * x[i] for i in range(domain.dim)))
     # Functions that are made in the order of a solve's (lift, design, displacement) share its kernels.
     v = fd.Function(model.space).interpolate(
@@ -42,6 +44,7 @@ def fingerprint(problem: Problem) -> dict[str, object]:
             fd.assemble(ufl.dot(constraints.lift, u) * model.design_dx),
         ],
         "places of supports and drives": [total(constraints.held * (2 + np.sin(u.dat.data_ro * 1e3 / domain.size)))],
+        "strain": [] if model.strain is None else [*model.strain.prescribed.flat, *model.strain.free.ravel().tolist()],
         "plane": type(model.kinematics).__name__,
         "material, medium or loads": [
             model.bulk,

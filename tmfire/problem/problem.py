@@ -31,7 +31,8 @@ class Problem(ControlPoints):
     constraints
         More inequalities, such as ``Compliance() <= 2``. They need :class:`MMA`.
     solid, void
-        Shapes, or names of regions, in which the design is held. Where they overlap it is solid.
+        Shapes, or names of regions, in which the design is held. Where they overlap it is solid. Obstacles
+        and a layer of cells round them are held void.
 
     Attributes
     ----------
@@ -121,6 +122,13 @@ class Problem(ControlPoints):
             np.any([none, *(model.domain.inside(region, space) for region in listed(regions))], axis=0)
             for regions in (solid, void)
         )
+        if model.rigid is not None:  # solid in the cells beside an obstacle would be glued to it
+            test, marks = fd.TestFunction(space), model.rigid
+            for _ in range(2):
+                nodes = fd.assemble(marks * test * fd.dx).dat.data_ro > 0
+                marks = fd.Function(space)
+                marks.dat.data_wo[:] = nodes
+            full, empty = full & ~nodes, empty | nodes
         low, high = model.interpolation.extremes
         self.held, self.held_values = full | empty, model.interpolation.inverse(np.where(full, high, low))
         if not model.domain.comm.allreduce(int((~self.held).sum())):

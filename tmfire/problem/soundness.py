@@ -26,7 +26,7 @@ def faults_of(states: Sequence[State]) -> tuple[str, ...]:
         )
     faults = [
         f"The design's solid does not reach the drive on {drive.boundary!r}. Hold solid there with Problem(solid=...)."
-        for drive in model.drives
+        for drive in model.driven
         if not fd.assemble(model.integral(solid, drive.boundary))
     ]
 

@@ -52,7 +52,7 @@ def write_report(
         "Share of the domain": f"{part.outline.area / mount.region.area:.0%}",
         "Least wall and gap": f"{brief.bounds.wall:.3g}{length} and {brief.bounds.gap:.3g}{length}",
         "Held": ", ".join(str(support.boundary) for support in model.supports),
-        "Driven": ", ".join(str(drive.boundary) for drive in model.drives),
+        "Driven": ", ".join(str(drive.boundary) for drive in model.driven),
         "Friction": f"{brief.friction:g}",
     }
     charts = [Figure(figsize=(6.4, 4.4), layout="constrained") for _ in range(2)]
@@ -107,7 +107,7 @@ class _Canvas:
         self._domain = f'<path class="domain" d="{self.path(mount.region)}"/>'
         self._mounts = {
             name: f'<path class="{name}" d="{self.path(mount.line(*(item.boundary for item in items)))}"/>'
-            for name, items in (("held", model.supports), ("driven", model.drives))
+            for name, items in (("held", model.supports), ("driven", model.driven))
         }
 
     def path(self, geometry: shapely.Geometry) -> str:

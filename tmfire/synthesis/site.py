@@ -50,7 +50,7 @@ class Site:
         self.wall, self.gap, self.tolerance = rounded(np.array([bounds.wall, bounds.gap, mount.tolerance]) / self.unit)
         self.area = rounded(bounds.area / self.unit**2)
         shapely.prepare(self.allowed)
-        self.drive = self.scaled(mount.line(*(drive.boundary for drive in model.drives)))
+        self.drive = self.scaled(mount.line(*(drive.boundary for drive in model.driven)))
         self.travel = float(np.linalg.norm(mount.direction))
         if self.travel < 1e-6 or not self.drive.length:
             raise InputError(
@@ -72,14 +72,14 @@ class Site:
         self.supports = shapely.line_merge(shapely.union_all(anchors) - self.drive.buffer(self.gap))
         if not self.supports.length:
             raise InputError("No support resists the drive along its direction, so no part can push back.")
-        self.guided = holds(model.drives[0], self.across) or any(
+        self.guided = holds(model.driven[0], self.across) or any(
             holds(item, self.across) and line.distance(self.drive) < self.tolerance for item, line in lines
         )
         self.plate = max(PLATE * self.wall, THINNEST_PLATE)
         self.pad = self._plate(self.drive)
         self.bases = polygons(self._plate(self.supports) - self.pad.buffer(self.gap))
         self.plates = shapely.union_all([self.pad, self.bases, self.required])
-        loaded = [mount.line(load.boundary) for load in model.loads if hasattr(load, "boundary")]
+        loaded = [mount.line(name) for name in mount.loaded[len(model.driven) :]]
         loaded += [shapely.Point(load.point) for load in model.loads if isinstance(load, PointForce)]
         if any(
             (self.pad | self.bases).distance(x) > self.tolerance
