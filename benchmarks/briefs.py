@@ -135,7 +135,7 @@ FIRST = {
     ),
 }  # fmt: skip
 
-#: The briefs that were written once the method was fixed.
+#: These were written later, and had some part in its development.
 SECOND = {
     "leaf": Brief(
         (70, 16), [(0, (4, 12))], (70, (4, 12)), (0, -1), [3, 6, 9, 12],
@@ -184,5 +184,58 @@ SECOND = {
     "side stop": Brief(
         (28, 36), ["right"], (0, (4, 12)), (0, 1), [2, 4, 6, 8],
         bar(1.8, (0, 6), (28, 6)) | box(0, 4, 9, 12) | box(4, 17, 28, 23), young=7, poisson=0.33,
+    ),
+}  # fmt: skip
+
+#: The briefs that were written once the method was fixed, and run once.
+THIRD = {
+    "C spring": Brief(
+        (32, 36), ["bottom"], ((18, 28), 36), (0, -1), [3, 6, 9, 12],
+        arc(2.6, (19, 18), (15, 16.7), 90, 270) | box(18, 33, 28, 36) | box(18, 0, 28, 3), wall=1.3, young=9,
+    ),
+    "diamond": Brief(
+        (44, 30), ["top"], ((18, 26), 0), (0, -1), [2, 4, 6, 8, 10],
+        bar(1.7, (22, 1), (6, 15), (22, 29), (38, 15), (22, 1)) | box(18, 0, 26, 3) | box(18, 27, 26, 30), young=14,
+        poisson=0.42, length=1e-3, modulus=1e6,
+    ),
+    "knee": Brief(
+        (22, 34), ["bottom"], ((5, 17), 34), (0, -1), [1, 2.5, 5, 7.5, 10],
+        bar(1.9, (8, 0), (4.5, 16), (8, 32)) | bar(1.9, (14, 0), (17.5, 16), (14, 32)) | box(5, 31.5, 17, 34),
+        young=6, poisson=0.47, plane="stress",
+    ),
+    "lid": Brief(
+        (48, 22), ["left", "right"], ((20, 28), 22), (0, -1), [1, 2, 3.5, 5, 6.5, 8],
+        graph(1.3, 0, 48, lambda t: 13 + 4 * np.sin(np.pi * t)) | box(20, 16.5, 28, 22), wall=0.8, young=2.5,
+        length=1 / 25.4, modulus=145,
+    ),
+    "nested arches": Brief(
+        (46, 28), ["bottom"], ((18, 28), 28), (0, -1), [2, 4, 5, 6, 7],
+        arc(1.6, (23, 0), (21, 26), 0, 180) | box(18, 25, 28, 28) | arc(3, (23, 0), (13, 19.3), 0, 180), young=5,
+    ),
+    "ladder": Brief(
+        (26, 40), ["left"], (26, (8, 32)), (0, 1), [1.5, 3, 4.5, 6],
+        box(23, 8, 26, 32) | shapely.union_all([bar(1.5, (0, y), (25, y)) for y in (9, 20, 31)]), young=11,
+        poisson=0.36, length=0.1, modulus=100,
+    ),
+    "tether": Brief(
+        (24, 46), ["bottom"], ((8, 16), 46), (0, 1), [2, 4, 6, 8, 10],
+        arc(1.5, (12, 23), (9, 22), -90, 90) | box(8, 43.5, 16, 46) | box(8, 0, 16, 2.5), young=7, poisson=0.45,
+    ),
+    "rocker": Brief(
+        (54, 24), [((0, 16), 0)], ((44, 52), 24), (0, -1), [2, 4, 6, 8],
+        bar(3.2, (8, 0), (8, 14), (48, 20)) | box(44, 19, 52, 24), wall=1.4, young=60, plane="stress",
+    ),
+    "slide stop": Brief(
+        (42, 24), ["bottom"], ((6, 26), 24), (1, 0), [1, 2, 3, 4, 5],
+        bar(1.6, (7.5, 0), (7.5, 23)) | box(6, 21.5, 26, 24) | box(19, 11, 26, 24) | box(28.6, 0, 38, 17), young=3.5,
+    ),
+    "small key": Brief(
+        (12, 9), ["left", "right"], ((4.5, 7.5), 9), (0, -1), [0.4, 0.8, 1.4, 2, 2.6],
+        bar(0.45, (0, 5), (4.8, 6.4)) | bar(0.45, (12, 5), (7.2, 6.4)) | box(4.5, 6, 7.5, 9), wall=0.3, young=1.8,
+        poisson=0.48, plane="stress",
+    ),
+    "side bumper": Brief(
+        (36, 30), ["right"], (0, (10, 20)), (1, 0), [1.5, 3, 4.5, 6],
+        arc(1.5, (36, 15), (34, 13.5), 90, 270) | box(0, 10, 4, 20) | box(7.4, 11.5, 36, 18.5), young=1.5,
     ),
 }  # fmt: skip

@@ -8,11 +8,11 @@ from pathlib import Path
 import firedrake as fd
 import matplotlib.pyplot as plt
 import numpy as np
-from briefs import DRAWN, FIRST, PAPER, SECOND, forces_of
+from briefs import DRAWN, FIRST, PAPER, SECOND, THIRD, forces_of
 
 import tmfire as tm
 
-SETS = {"drawn": DRAWN, "paper": PAPER, "first": FIRST, "second": SECOND}
+SETS = {"drawn": DRAWN, "paper": PAPER, "first": FIRST, "second": SECOND, "third": THIRD}
 ENOUGH = 0.05
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -20,7 +20,7 @@ parser.add_argument("names", nargs="*", default=list(SETS), help=f"briefs, or se
 parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--output", default="out/synthesis", metavar="DIR")
 args = parser.parse_args()
-everything = DRAWN | PAPER | FIRST | SECOND
+everything = DRAWN | PAPER | FIRST | SECOND | THIRD
 briefs = {key: everything[key] for name in args.names for key in SETS.get(name, [name])}
 warnings.filterwarnings("ignore", "The part does not reach the support")
 

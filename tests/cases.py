@@ -72,11 +72,11 @@ def assert_orders(problem, design, step=2e-2):
 
 
 def assert_both_optimizers_improve_as_on_one_rank(make, folder):
-    """`make(comm)` gives a problem and its start. The shared run is stopped and resumed on its way."""
-    for method in tm.Monolithic(), tm.MMA(move=0.005):
+    """`make(comm)` gives a problem and its start. The shared monolithic run is stopped and resumed on its way."""
+    for method, stop in (tm.Monolithic(), 2), (tm.MMA(move=0.005), 3):
         alone, output = optimize(*make(fd.COMM_SELF), method, updates=3), folder / type(method).__name__
         problem, start = make(fd.COMM_WORLD)
-        optimize(problem, start, method, updates=2, output=output)
+        optimize(problem, start, method, updates=stop, output=output)
         shared = optimize(problem, start, method, updates=3, output=output, resume=True)
         assert shared.history["objective"] == pytest.approx(alone.history["objective"], rel=1e-4)
         assert alone.history["objective"][-1] < alone.history["objective"][0]

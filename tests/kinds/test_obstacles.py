@@ -70,8 +70,7 @@ def test_a_platen_compresses_a_block_once_the_gap_is_closed(dim, moving):
     model = press(dim, moving=moving)
     report = verify(model, tm.layout(model, BLOCK), 0.35, steps=2, cell_size=0.125 if dim == 2 else None)
     for curve in report.graded, report.fitted:
-        print(curve.force / (0.5 * 0.25 ** (dim - 2)))
-        assert curve.force / (0.5 * 0.25 ** (dim - 2)) == pytest.approx([0, confined_stress(0.8)], abs=1e-3)
+        assert curve.force / (0.5 * 0.25 ** (dim - 2)) == pytest.approx([0, confined_stress(0.8)], rel=0.01, abs=1e-5)
 
 
 def test_friction_acts_on_an_obstacle():
