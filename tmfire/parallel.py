@@ -25,6 +25,11 @@ def gather(comm: MPI.Comm, values: np.ndarray) -> np.ndarray:
     return np.concatenate(comm.allgather(np.asarray(values)))
 
 
+def gather_on_root(comm: MPI.Comm, values: np.ndarray) -> np.ndarray:
+    """The same on rank 0, and no rows on the others."""
+    return np.concatenate(comm.gather(values) or [values[:0]])
+
+
 def on_root(comm: MPI.Comm, job: Callable[[], T]) -> T:
     """Run `job` on rank 0 alone. Its result, or its error, reaches every rank, so that none hangs."""
     result, error = None, None

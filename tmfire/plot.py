@@ -3,9 +3,12 @@
 With `path` it also saves the figure. Under MPI every rank must call; rank 0 writes.
 """
 
+import os
+import sys
 from collections.abc import Mapping, Sequence
+from ctypes.util import find_library
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import firedrake as fd
 import matplotlib.pyplot as plt
@@ -27,15 +30,19 @@ from scipy.interpolate import PchipInterpolator
 
 from .analysis.state import Curve, State
 from .errors import InputError, choice
-from .geometry.contour import solid_surface
+from .geometry.contour import solid_polygons, solid_surface
 from .geometry.lattice import Lattice
 from .mechanics.model import Model
 from .output.files import PathLike, write_atomically
 from .part.part import Part
+from .part.target import from_rest
 from .part.verification import Verification
 from .problem.records import Result
 
-__all__ = ["animation", "deformed", "design", "fit", "history", "load_curve", "strain", "verification"]
+if TYPE_CHECKING:
+    import pyvista
+
+__all__ = ["animation", "deformed", "design", "fit", "history", "load_curve", "scene", "strain", "verification"]
 
 
 @no_annotations
@@ -51,6 +58,7 @@ def design(
     else:
         lattice = Lattice.of(model.domain, _divisions(model))
         drawn = _body(ax, lattice, lattice.points, lattice.sample(model.density(design)), grid=False)
+    _obstacles(ax, model, 0.0)
     _label_lengths(ax, model)
     _save(model.domain.comm, ax.figure, path, own=axes is None)
     return drawn
@@ -74,6 +82,7 @@ def strain(state: State, *, axes: Axes | None = None, path: PathLike | None = No
     drawn.set_clim(0, values.max(initial=1e-12))
     ax.add_collection(drawn)
     _frame(ax, x)
+    _obstacles(ax, model, float(state.stroke))
     _label_lengths(ax, model)
     ax.figure.colorbar(drawn, ax=ax, label="strain", shrink=0.7)
     ax.set_title(_caption(state))
@@ -88,7 +97,7 @@ def fit(part: Part, *, model: Model | None = None, axes: Axes | None = None, pat
     ax, (strokes, forces) = axes or plt.subplots(figsize=(6, 4), layout="constrained")[1], part.fit.target
     band, name = part.fit.tolerance * np.abs(forces).max(), f"± {100 * part.fit.tolerance:g} % of the peak"
     if part.fit.whole:  # anything between the straight line and a smooth curve counts as met
-        knots = np.insert(part.fit.target, np.searchsorted(strokes, 0), 0, axis=1)
+        knots = from_rest(part.fit.target)
         x = np.union1d(knots[0], np.linspace(knots[0, 0], knots[0, -1], 200))
         low, high = np.sort([np.interp(x, *knots), PchipInterpolator(*knots)(x)], axis=0)
         ax.fill_between(x, low - band, high + band, color="0.85", linewidth=0, label=name)
@@ -107,10 +116,50 @@ def deformed(state: State, *, axes: Axes | None = None, path: PathLike | None = 
     ax = axes or _new_axes(state.model)
     lattice = Lattice.of(state.model.domain, _divisions(state.model))
     drawn = _body(ax, lattice, lattice.points + lattice.sample(state.displacement), lattice.sample(state.density), True)
+    _obstacles(ax, state.model, float(state.stroke))
     ax.set_title(_caption(state))
     _label_lengths(ax, state.model)
     _save(state.model.domain.comm, ax.figure, path, own=axes is None)
     return drawn
+
+
+@no_annotations
+def scene(model: Model, design: fd.Function | State, *, path: PathLike | None = None) -> "pyvista.Plotter":
+    """A 3D design, or a deformed state, as a PyVista scene. Its ``show()`` opens a window in which it can be turned.
+
+    A state is coloured by the size of its displacement. With `path` the scene is saved as an image, which needs a
+    screen, or else the EGL or OSMesa library.
+    """
+    import pyvista  # slow to import
+
+    if model.domain.dim != 3:
+        raise InputError("plot.scene draws 3D models. For 2D, use plot.design or plot.deformed.")
+    lattice, state = Lattice.of(model.domain, 2), design if isinstance(design, State) else None
+    density = lattice.sample(model.density(design) if state is None else state.density)
+    rest, faces = solid_surface(lattice, density, lattice.points)
+    if not len(faces):
+        raise InputError("The design has no solid, a density above 0.5, to draw.")
+    x = (
+        rest
+        if state is None
+        else solid_surface(lattice, density, lattice.points + lattice.sample(state.displacement))[0]
+    )
+    plotter = pyvista.Plotter(off_screen=path is not None or None, window_size=[1000, 750])
+    colours = {"color": "#8fa9c4"} if state is None else {"scalars": np.linalg.norm(x - rest, axis=1)}
+    plotter.add_mesh(
+        pyvista.PolyData.from_regular_faces(x, faces),
+        scalar_bar_args={"title": _named("displacement", model.units[0] if model.units else "")},
+        smooth_shading=True,
+        split_sharp_edges=True,
+        **colours,  # type: ignore[arg-type]
+    )
+    plotter.view_vector((0.8, 0.6, 1), viewup=(0, 1, 0))  # type: ignore[call-arg, arg-type]
+    plotter.add_axes()  # type: ignore[call-arg]
+    if path is not None:
+        if not (os.environ.get("DISPLAY") or sys.platform != "linux" or find_library("EGL") or find_library("OSMesa")):
+            raise InputError("With no screen, PyVista needs EGL or OSMesa to draw. On Debian, install libosmesa6.")
+        write_atomically(model.domain.comm, path, plotter.screenshot)
+    return plotter
 
 
 def animation(curve: Curve, path: PathLike) -> None:
@@ -118,14 +167,15 @@ def animation(curve: Curve, path: PathLike) -> None:
     model = curve[0].model
     lattice, ax = Lattice.of(model.domain, 2), _new_axes(model)
     density = lattice.sample(curve[0].density)
-    frames = [(lattice.points + lattice.sample(state.displacement), _caption(state)) for state in curve]
+    frames = [(lattice.points + lattice.sample(state.displacement), state) for state in curve]
     extent = np.concatenate([x for x, _ in frames])
 
-    def draw(frame: tuple[np.ndarray, str]) -> list[Artist]:
+    def draw(frame: tuple[np.ndarray, State]) -> list[Artist]:
         ax.clear()
-        ax.set_title(frame[1])
+        ax.set_title(_caption(frame[1]))
         drawn = _body(ax, lattice, frame[0], density, grid=True)
         _frame(ax, extent)
+        _obstacles(ax, model, float(frame[1].stroke))
         return [drawn]
 
     write_atomically(
@@ -248,6 +298,19 @@ def _body(ax: Axes, lattice: Lattice, x: np.ndarray, density: np.ndarray, grid: 
         )
     _frame(ax, x)
     return drawn
+
+
+def _obstacles(ax: Axes, model: Model, stroke: float) -> None:
+    """In 2D. The axes grow to hold them."""
+    for obstacle in model.obstacles if model.domain.dim == 2 else ():
+        outline = obstacle.outline
+        if outline is None:
+            lattice = Lattice.of(model.domain, 2)
+            outline = shapely.MultiPolygon(solid_polygons(lattice, lattice.sample(obstacle.cells(model.domain))))
+        moved = shapely.transform(outline, (stroke * obstacle.velocity(2)).__add__)
+        ax.add_patch(shapely.plotting.patch_from_polygon(moved, facecolor="#e08214", linewidth=0))
+        corners = np.vstack([np.transpose([ax.get_xlim(), ax.get_ylim()]), np.reshape(moved.bounds, (2, 2))])
+        ax.set(xlim=np.sort(corners[:, 0])[[0, -1]], ylim=np.sort(corners[:, 1])[[0, -1]])
 
 
 def _upright(x: np.ndarray) -> np.ndarray:

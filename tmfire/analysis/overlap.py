@@ -1,5 +1,7 @@
 """Finds solid that has passed into solid. J > 0 at the quadrature points does not rule it out."""
 
+from functools import partial
+
 import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
@@ -9,6 +11,7 @@ from ..geometry.domain import Domain
 from ..geometry.lattice import Lattice
 from ..geometry.search import point_tree
 from ..mechanics.model import Model
+from ..parallel import gather_on_root, on_root
 from .linear import Breakdown
 
 #: Points are tested this far inside their cell, as a share of the way to its centre. Contact is enforced only at
@@ -31,15 +34,33 @@ def find_overlap(model: Model, field: fd.Function, u: fd.Function) -> tuple[np.n
     """Two material points of the solid that `u` takes to one place, or None."""
     if model.allow_overlap:
         return None
-    lattice = Lattice.of(model.domain, 2)
-    density = model.interpolation.density(field)
-    density = lattice.sample(density if model.rigid is None else density + model.rigid)
-    solid = density.max(axis=1) > 0.5
-    X, x, density = lattice.points[solid], (lattice.points + lattice.sample(u))[solid], density[solid]
+    domain, lattice, rho = model.domain, Lattice.of(model.domain, 2), model.interpolation.density(field)
+    density = lattice.sample_own(rho if model.rigid is None else rho + model.rigid)
+    solid, samples = (
+        density.max(axis=1) > 0.5,
+        (lattice.own_points, lattice.own_points + lattice.sample_own(u), density),
+    )
+    X, x, density = (gather_on_root(domain.comm, values[solid]) for values in samples)
+    return on_root(domain.comm, partial(_search, lattice, X, x, density, _mean_gradient(domain, u)))
+
+
+@no_annotations
+def _mean_gradient(domain: Domain, u: fd.Function) -> np.ndarray | None:
+    """Of a periodic cell."""
+    if not domain.wraps:
+        return None
+    axes = range(domain.dim)
+    return np.array([[fd.assemble(u[i].dx(j) * fd.dx) for j in axes] for i in axes]) / domain.volume
+
+
+def _search(
+    lattice: Lattice, X: np.ndarray, x: np.ndarray, density: np.ndarray, H: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Among solid cells, whose arrays are indexed by cell and point."""
     if not len(X):
         return None
-    if model.domain.wraps:
-        X, x, density = _with_neighbours(model.domain, u, X, x, density)
+    if H is not None:
+        X, x, density = _with_neighbours(lattice.domain, H, X, x, density)
     pairs = _approaching(X, x)
     for first in range(0, len(pairs), 200):  # in batches, to bound the memory
         guest, host = pairs[first : first + 200].T
@@ -59,13 +80,11 @@ def find_overlap(model: Model, field: fd.Function, u: fd.Function) -> tuple[np.n
     return None
 
 
-@no_annotations
 def _with_neighbours(
-    domain: Domain, u: fd.Function, X: np.ndarray, x: np.ndarray, density: np.ndarray
+    domain: Domain, H: np.ndarray, X: np.ndarray, x: np.ndarray, density: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The cells of a periodic solid, and those of its copies that come near it."""
-    axes, reach = range(domain.dim), 2 * _radii(x).max()
-    H = np.array([[fd.assemble(u[i].dx(j) * fd.dx) for j in axes] for i in axes]) / domain.volume
+    reach = 2 * _radii(x).max()
     low, high, copies = x.min(axis=(0, 1)) - reach, x.max(axis=(0, 1)) + reach, [(X, x, density)]
     for shift in domain.neighbours:
         moved = x + shift + H @ shift

@@ -22,9 +22,16 @@ def thin_curve(strokes: Iterable[float], forces: Iterable[float], points: int = 
     """
     points = count("points", points)
     number("points", points, most=_MOST_POINTS)
-    s, f = checked_target(strokes, forces)
+    return thinned(*checked_target(strokes, forces), points)
+
+
+def thinned(s: np.ndarray, f: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:
+    """The same for a curve that has been checked. A force at zero stroke is kept."""
     if len(s) <= points:
         return s, f
+    if not s.all():
+        strokes, forces = thinned(s[s != 0], f[s != 0], points - 1)
+        return np.append(0, strokes), np.append(f[s == 0], forces)
     if points == 1 and s.min() < 0 < s.max():
         raise InputError("A curve with strokes of both signs has two ends, so points must be at least 2.")
     order = np.argsort(s)

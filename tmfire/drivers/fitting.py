@@ -85,7 +85,8 @@ def fit_shape(
     outline = Part.of(model, start).outline
     wall = WALL * domain.size if min_wall is None else min_wall
     gap = GAP * domain.size if min_gap is None else min_gap
-    brief = brief_of(model, Target.of(strokes, forces), wall, gap, solid, void, 1, friction, limits, tolerance, solver)
+    target = Target.of(strokes, forces, loaded=bool(model.forces))
+    brief = brief_of(model, target, wall, gap, solid, void, 1, friction, limits, tolerance, solver)
     size = CELL * domain.size if cell_size is None else number("cell_size", cell_size, above=0)
     rounds, done, who = count("rounds", rounds, 0), 0, identity(brief)
     outline = within_bounds(outline, brief)

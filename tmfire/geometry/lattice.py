@@ -33,7 +33,8 @@ class Lattice:
         pieces = Delaunay(self.reference @ shear).simplices
         volumes = np.linalg.det(self.reference[pieces[:, 1:]] - self.reference[pieces[:, :1]])
         self.simplices = pieces[np.abs(volumes) > 1e-9]  # a cubic lattice also yields flat ones
-        self.points = self.sample(fd.SpatialCoordinate(domain.mesh))
+        self.own_points = self.sample_own(fd.SpatialCoordinate(domain.mesh))
+        self.points = gather(domain.comm, self.own_points)
 
     @classmethod
     def of(cls, domain: Domain, divisions: int) -> "Lattice":
@@ -51,9 +52,13 @@ class Lattice:
         edge = edge[np.argsort(np.arctan2(*(x[edge] - x.mean(axis=0)).T))]
         return np.append(edge, edge[0])
 
-    @no_annotations
     def sample(self, expression: ufl.core.expr.Expr) -> np.ndarray:
         """A scalar or vector on the whole mesh, on every rank, indexed by cell and point."""
+        return gather(self.domain.comm, self.sample_own(expression))
+
+    @no_annotations
+    def sample_own(self, expression: ufl.core.expr.Expr) -> np.ndarray:
+        """The same in this rank's cells."""
         mesh, shape = self.domain.mesh, expression.ufl_shape
         space = (
             fd.VectorFunctionSpace(mesh, self._element, dim=shape[0])
@@ -61,4 +66,4 @@ class Lattice:
             else fd.FunctionSpace(mesh, self._element)
         )
         values = fd.Function(space).interpolate(expression).dat.data_ro
-        return gather(mesh.comm, values[space.cell_node_map().values])
+        return values[space.cell_node_map().values]

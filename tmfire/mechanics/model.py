@@ -113,7 +113,8 @@ class Model(Body):
         strains = [item for item in _as_list(drive) if isinstance(item, Strain)]
         self.strain = strains[0] if strains else None
         #: The drives that move a boundary.
-        self.driven = _listed("drive", [item for item in _as_list(drive) if item is not self.strain], Drive)
+        others: list = [item for item in _as_list(drive) if item is not self.strain]
+        self.driven = _listed("drive", others, Drive)
         #: All that follows the stroke.
         self.drives: list[Drive | Strain | Obstacle] = [*self.driven, *strains]
         self.drives += [item for item in self.obstacles if item.direction is not None]

@@ -1,9 +1,10 @@
 """Rigid shapes in the void. Their cells move as one, so the void between them and the solid makes the contact."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import firedrake as fd
 import numpy as np
+import shapely
 from pyadjoint import no_annotations
 
 from ..errors import InputError
@@ -11,8 +12,6 @@ from ..geometry.domain import Domain, Region
 from ..geometry.shapes import Shape
 from .materials import Expr
 from .vectors import Vector, vector
-
-_OUTSIDE = Shape(lambda x: np.full(len(x), np.inf), "outside the mesh")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +33,17 @@ class Obstacle:
     where: Region
     direction: Vector | None = None
 
+    #: Where it lies, if that is beside a 2D mesh and not in it.
+    outline = None
+
     def __post_init__(self) -> None:
         if not isinstance(self.where, Shape | str | int):
             raise InputError(f"An Obstacle takes a shape or the name of a region, not {self.where!r}.")
         if self.direction is not None and not isinstance(self.direction, str):
-            if not all(isinstance(x, int | float | np.number) for x in np.ravel(self.direction)):
+            entries = np.array(self.direction, dtype=object).ravel()
+            if not all(isinstance(x, int | float | np.number) for x in entries):
                 raise InputError(f"An obstacle is rigid: its direction is an axis or numbers, not {self.direction!r}.")
-            if not np.any(self.direction):
+            if not entries.any():
                 raise InputError("An obstacle's direction must not be zero. To keep it still, leave that out.")
 
     def __str__(self) -> str:
@@ -50,11 +53,22 @@ class Obstacle:
         """The displacement per unit stroke."""
         return vector("An obstacle's direction", np.zeros(dim) if self.direction is None else self.direction, dim)
 
-    def outside(self) -> "Obstacle":
-        """For a mesh of the solid alone, of which it takes no cell."""
-        return replace(self, where=_OUTSIDE)
+    def velocity(self, dim: int) -> np.ndarray:
+        """The same, as numbers."""
+        return np.array([float(component) for component in self.motion(dim)])
 
     @no_annotations
     def cells(self, domain: Domain) -> fd.Function:
         """1 in its cells, and 0 in the others."""
-        return fd.Function(domain.cells) if self.where is _OUTSIDE else domain.indicator(self.where)
+        return domain.indicator(self.where)
+
+
+@dataclass(frozen=True, eq=False)
+class OutsideObstacle(Obstacle):
+    """One beside a mesh of the solid alone, of which it takes no cell."""
+
+    outline: shapely.MultiPolygon | None = None  # type: ignore[assignment]
+
+    @no_annotations
+    def cells(self, domain: Domain) -> fd.Function:
+        return fd.Function(domain.cells)

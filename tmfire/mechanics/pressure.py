@@ -93,7 +93,7 @@ class _Solved:
 class Seepage:
     """The work of a pressure that obeys Darcy's law with drainage, −div(k ∇P) + D P = 0, and is 1 at the inlet.
 
-    After Kumar, Frouws and Langelaar (2020), but k falls with the square of the density, so that faint material
+    After Kumar, Frouws and Langelaar (2020), but k falls with a power of the density, so that faint material
     bears only a faint load.
     """
 
@@ -114,7 +114,7 @@ class Seepage:
         body = self._body
         rho = body.interpolation.density(field)
         H = (1 + SEALING) * rho / (rho + SEALING)
-        k, D = TIGHT / (TIGHT + H**2), TIGHT * H * self._decay**2
+        k, D = TIGHT / (TIGHT + H**4), TIGHT * H * self._decay**2
         lumped = body.weighted(Lobatto(2).measure(body.domain, 1))  # or P would overshoot
         return k * inner(grad(P), grad(q)) * body.design_dx + D * P * q * lumped
 

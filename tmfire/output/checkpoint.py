@@ -19,7 +19,7 @@ from pyadjoint import no_annotations
 from ..errors import InputError
 from ..geometry.search import point_tree
 from ..mechanics.model import Model
-from ..parallel import gather, largest, on_root
+from ..parallel import gather_on_root, largest, on_root
 from .files import PathLike, write_atomically
 
 FORMAT = 1
@@ -64,9 +64,11 @@ def write(
             )
             if value.function_space() != spaces[kind]:
                 value = fd.Function(spaces[kind]).interpolate(value)
-            value = gather(comm, value.dat.data_ro)
+            value = gather_on_root(comm, value.dat.data_ro)
         arrays[name] = value
-    arrays |= {f"nodes/{kind}": gather(comm, model.domain.nodes(spaces[kind])) for kind in sorted(set(kinds.values()))}
+    arrays |= {
+        f"nodes/{kind}": gather_on_root(comm, model.domain.nodes(spaces[kind])) for kind in sorted(set(kinds.values()))
+    }
     arrays["header"] = json.dumps(
         {
             "format": FORMAT,

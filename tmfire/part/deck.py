@@ -3,7 +3,6 @@
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from typing import cast
 
 import firedrake as fd
 import numpy as np
@@ -15,7 +14,6 @@ from ..errors import InputError, count, number
 from ..mechanics.designs import layout
 from ..mechanics.elasticity import RUBBER
 from ..mechanics.kinematics import Axisymmetric, Kinematics, PlaneStress
-from ..mechanics.loads import Load, VirtualWork
 from ..mechanics.materials import MooneyRivlin, NeoHookean, Yeoh
 from ..mechanics.model import Model
 from ..output.files import PathLike, write_atomically
@@ -248,14 +246,10 @@ def _material(model: Model) -> tuple[str, list[float], list[str]]:
     return "NEO HOOKE", [model.shear / 2, D1], [note]
 
 
-def _forces(model: Model) -> list[tuple[Load | VirtualWork, VirtualWork]]:
-    return cast(list[tuple[Load | VirtualWork, VirtualWork]], model.forces)
-
-
 def _check_loads(model: Model) -> None:
     """Refuse all but dead loads that follow the load factor."""
     u, v, field = fd.Function(model.space), fd.TestFunction(model.space), model.new_design()
-    dead = [load for load, work in _forces(model) if u not in work(u, v, field, fd.Constant(1)).coefficients()]
+    dead = [load for load, work in model.forces if u not in work(u, v, field, fd.Constant(1)).coefficients()]
     for load in model.loads:
         if load not in dead:
             raise InputError(
@@ -268,7 +262,7 @@ def _nodal_forces(model: Model) -> np.ndarray:
     """This rank's share of the loads at a factor of 1."""
     u, v, solid = fd.Function(model.space), fd.TestFunction(model.space), layout(model)
     forces = np.zeros_like(u.dat.data_ro)
-    for load, work in _forces(model):
+    for load, work in model.forces:
         once, other = (fd.assemble(work(u, v, solid, fd.Constant(factor))).dat.data_ro for factor in (1, -2))
         miss, size = model.domain.comm.allreduce(np.array([np.abs(other + 2 * once).sum(), np.abs(once).sum()]))
         if not miss <= 1e-9 * size:

@@ -12,17 +12,16 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
+from ..geometry.facets import facets_of
 from ..geometry.search import point_tree
 from .surface import Surface
 
-#: The corners of a simplex's faces S1, S2, ..., by dimension.
-FACES = {2: [[0, 1], [1, 2], [2, 0]], 3: [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]}
 #: Facets whose normals have a larger cosine than this would have to turn by more than a right angle to meet.
 ALIGNED = 0.1
 
 
 class Facets(NamedTuple):
-    """Corners run as in `FACES`: with the body on their left, or in 3D anticlockwise as seen from within."""
+    """Corners run as in `facets_of`: with the body on their left, or in 3D anticlockwise as seen from within."""
 
     corners: np.ndarray
     centres: np.ndarray
@@ -66,11 +65,11 @@ class Wall(NamedTuple):
 
 def skin_of(points: np.ndarray, cells: np.ndarray) -> tuple[Facets, np.ndarray]:
     """The facets that have one cell; and for each, its cell and its face."""
-    faces = FACES[points.shape[1]]
-    corners = cells[:, faces].reshape(-1, points.shape[1])
+    dim = points.shape[1]
+    corners = facets_of(cells[:, : dim + 1], dim)
     _, first, counts = np.unique(np.sort(corners), True, return_counts=True, axis=0)
     outer = np.sort(first[counts == 1])
-    return Facets.of(points, corners[outer]), np.column_stack(np.divmod(outer, len(faces)))
+    return Facets.of(points, corners[outer]), np.column_stack(np.divmod(outer, dim + 1))
 
 
 def self_contact(skin: Facets) -> Iterator[tuple[np.ndarray, np.ndarray]]:

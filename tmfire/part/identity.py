@@ -30,7 +30,7 @@ def identity(brief: Brief) -> dict[str, list[float]]:
     drives = [fd.assemble(model.integral(fd.dot(model.constraints.lifts[d], u), d.boundary)) for d in model.driven]
     if model.strain:
         drives += [*model.strain.prescribed.flat, *model.strain.free.ravel().tolist()]
-    drives += [float(x) for obstacle in model.obstacles for x in obstacle.motion(2)]
+    drives += [x for obstacle in model.obstacles for x in obstacle.velocity(2).tolist()]
     held = [x for item in model.prescribed for x in (*place(mount.line(item.boundary)), *item.components(2))]
     return {
         "target": brief.target.judged.ravel().tolist(),

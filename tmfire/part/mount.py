@@ -18,6 +18,7 @@ from ..mechanics.interpolation import Sigmoid
 from ..mechanics.loads import Load, PointForce, Traction, VirtualWork
 from ..mechanics.medium import ThirdMedium
 from ..mechanics.model import Model
+from ..mechanics.obstacles import OutsideObstacle
 from ..mechanics.pressure import Pressure
 from ..mechanics.quadrature import Gauss
 from ..parallel import on_root
@@ -213,7 +214,9 @@ class Mount:
         cavities = {id(x): Pressure(marker, x.pressure) for marker, x in enumerate(self._sources, self.seam + 1)}
         loads = [cavities.get(id(load)) or self._carried(load, mesh, domain, notes) for load in model.loads]
         changes = {"supports": [x for x in model.supports if reached(x.boundary)], "loads": loads}
-        changes["obstacles"] = [obstacle.outside() for obstacle in model.obstacles]
+        changes["obstacles"] = [
+            OutsideObstacle(x.where, x.direction, at) for x, at in zip(model.obstacles, self._rigid, strict=True)
+        ]
         # Three points in a triangle integrate its stiffness exactly at rest.
         medium = ThirdMedium(1e-12, 0, quadrature=Gauss(2))
         try:

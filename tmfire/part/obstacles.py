@@ -93,7 +93,7 @@ def surface_of_obstacle(domain: Domain, obstacle: Obstacle, outline: shapely.Mul
             inside = lattice.sample(obstacle.cells(domain))
         vertices, faces = solid_surface(lattice, inside, lattice.points)
         x = vertices[faces]
-    motion = np.array([float(component) for component in obstacle.motion(domain.dim)])
+    motion = obstacle.velocity(domain.dim)
     return RigidFacets(x, np.broadcast_to(motion, x.shape), np.zeros_like(x[:, 0]), True, obstacle)
 
 

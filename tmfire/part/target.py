@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from ..curves.thinning import thin_curve
+from ..curves.targets import checked_target
+from ..curves.thinning import thinned
 
 #: A long curve is smoothed to at most so many points, by which a part is judged. So many of them steer the fit.
 JUDGED, STEERING = 60, 12
@@ -39,14 +40,18 @@ class Target:
     whole: bool
 
     @classmethod
-    def of(cls, strokes: Iterable[float], forces: Iterable[float], between: float = 0.0) -> "Target":
-        """With a weight `between`, the straight lines from point to point count too."""
-        judged = np.array(thin_curve(strokes, forces, JUDGED))
+    def of(
+        cls, strokes: Iterable[float], forces: Iterable[float], between: float = 0.0, loaded: bool = False
+    ) -> "Target":
+        """With a weight `between`, the straight lines from point to point count too.
+
+        If other forces have the part `loaded`, the drive's may have any sign, also at zero stroke.
+        """
+        judged = np.array(thinned(*checked_target(strokes, forces, loaded=loaded), JUDGED))
         judged = judged[:, judged[0].argsort()]
-        s, f = thin_curve(judged[0], judged[1], STEERING)
+        s, f = thinned(judged[0], judged[1], STEERING)
         more = _gaps(s) if between else s[:0]
-        rest = np.searchsorted(judged[0], 0)
-        line = np.insert(judged, rest, 0, axis=1)
+        line = from_rest(judged)
         s, f, smooth = (
             np.append(s, more),
             np.append(f, np.interp(more, *line)),
@@ -110,6 +115,11 @@ class Target:
         return self.weights * np.copysign(distance, offset[:, 1]), (self.weights * cosine / self.peak)[
             :, None
         ] * derivative
+
+
+def from_rest(points: np.ndarray) -> np.ndarray:
+    """Two rows, ordered strokes and forces; with rest among them, unless they have a force at zero stroke."""
+    return np.insert(points, np.searchsorted(points[0], 0), 0, axis=1) if points[0].all() else points
 
 
 def _gaps(strokes: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ import firedrake as fd
 import numpy as np
 from firedrake.petsc import PETSc
 from mmapy import mmasub
+from mpi4py import MPI
 
 from ..analysis.assembly import Assembler, store, vector
 from ..analysis.linear import LinearSolver
@@ -19,7 +20,7 @@ from ..errors import number
 from ..mechanics.interpolation import helmholtz
 from ..mechanics.quadrature import Lobatto
 from ..options import SolverOptions
-from ..parallel import gather, on_root
+from ..parallel import gather_on_root, largest, on_root
 from ..problem.ensemble import EnsembleShare
 from ..problem.objectives import Integral, Objective
 from ..problem.problem import Problem
@@ -88,14 +89,12 @@ class MMA:
                 ]
             )
             for attempt in itertools.count():
-                x = ensemble.lead(
-                    partial(on_root, variables.comm, partial(search.subproblem.propose, gradients, limits, move))
-                )
+                x = ensemble.lead(partial(search.subproblem.propose, gradients, limits, move))
                 solves += 1
                 try:
                     recording.evaluate(variables.design(x[0]))
                     # Contact can let go all at once. MMA has no line search, so such a step is taken again, shorter.
-                    promised = abs(gradients[0] @ (x[0] - search.subproblem.x))
+                    promised = abs(variables.comm.allreduce(gradients[0] @ (x[0] - search.subproblem.x)))
                     if attempt >= 3 or recording.value(problem.objective) - value <= 2 * promised + 1e-3 * abs(value):
                         break
                 except SolveError:
@@ -135,7 +134,7 @@ def _record(problem: Problem, recording: Recording, change: float, solves: int, 
 
 
 class _Variables:
-    """MMA's variables, the same on every rank, and the design that they stand for.
+    """This rank's share of MMA's variables, and the design that they stand for.
 
     A density is its own variable. χ is the start plus a smoothed variable: as in the monolithic damping, steps are
     then measured in H¹, or the width penalty would shrink them with the cells.
@@ -144,9 +143,7 @@ class _Variables:
     def __init__(self, problem: Problem, design: fd.Function, options: SolverOptions) -> None:
         model = problem.model
         self.comm, self.first, self.free = model.domain.comm, design, ~problem.held
-        end = self.comm.scan(int(self.free.sum()))
-        self.own = slice(end - int(self.free.sum()), end)
-        self.start, self.smoother = gather(self.comm, design.dat.data_ro[self.free]), None
+        self.start, self.smoother = design.dat.data_ro[self.free], None
         self.bounds = model.interpolation.bounds or (-REACH, REACH)
         if not model.interpolation.bounds:
             length = float(problem.widths[0]) / 2 if problem.widths else model.domain.cell_size
@@ -161,35 +158,41 @@ class _Variables:
     def design(self, x: np.ndarray) -> fd.Function:
         values = vector(self.first)
         if self.smoother is None:
-            values.array[self.free] = np.clip(x[self.own], *self.bounds)
+            values.array[self.free] = np.clip(x, *self.bounds)
         else:
             change = 0 * values
-            change.array[self.free] = x[self.own]
+            change.array[self.free] = x
             values += self.smoother.solve(self.mass * change)
         return store(fd.Function(self.first.function_space(), name="design"), values)
 
     def pull_back(self, values: PETSc.Vec) -> np.ndarray:
         if self.smoother is not None:
             values = self.mass * self.smoother.solve(values)
-        return gather(self.comm, values.array[self.free])
+        return values.array[self.free]
 
 
 class _Subproblem:
     """MMA's memory: the last iterates and the asymptotes."""
 
-    def __init__(self, x: np.ndarray, lower: float, upper: float) -> None:
+    def __init__(self, comm: MPI.Comm, x: np.ndarray, lower: float, upper: float) -> None:
+        self.comm = comm
         self.x, self.older, self.count = x, [x, x], 1
         self.bounds = self.asymptotes = np.full_like(x, lower), np.full_like(x, upper)
 
     def propose(self, gradients: np.ndarray, limits: np.ndarray, move: float) -> tuple[np.ndarray, ...]:
-        """The next iterate and its asymptotes."""
-        m, n, span = len(limits), len(self.x), self.bounds[1] - self.bounds[0]
+        """This rank's share of the next iterate and its asymptotes. mmapy is serial, so rank 0 finds them all."""
+        comm, own = self.comm, np.vstack([self.x, *self.bounds, *self.older, *self.asymptotes, gradients])
+        whole, ends = gather_on_root(comm, own.T).T, np.cumsum(comm.allgather(len(self.x)))
+        shares: list[np.ndarray] = []
+        on_root(comm, lambda: shares.extend(np.split(self._solve(whole[:7], whole[7:], limits, move), ends[:-1], 1)))
+        return tuple(comm.scatter(shares))
+
+    def _solve(self, memory: np.ndarray, gradients: np.ndarray, limits: np.ndarray, move: float) -> np.ndarray:
+        x, lower, upper, old1, old2, low, high = memory[..., None]
+        m, n, span = len(limits), len(x), (upper - lower).ravel()
         # Each row is scaled to magnitudes that sum to 10. That is the L² Riesz map up to each node's weight, which a
         # separable method cancels, and it keeps mmapy's absolute constants from depending on mesh and units.
         scale = 10 / np.maximum(np.abs(gradients * span).sum(axis=1, keepdims=True), 1e-300)
-        x, lower, upper, old1, old2, low, high = (
-            v[:, None] for v in (self.x, *self.bounds, *self.older, *self.asymptotes)
-        )
         rows, ones = gradients * scale, np.ones((m, 1))
         new = mmasub(
             m,
@@ -216,10 +219,10 @@ class _Subproblem:
             asymax=1,
             raa0=1e-2 / n,
         )
-        return new[0].ravel(), new[-2].ravel(), new[-1].ravel()
+        return np.hstack([new[0], new[-2], new[-1]]).T
 
     def accept(self, x: np.ndarray, low: np.ndarray, high: np.ndarray) -> float:
-        change = float(np.abs((x - self.x) / (self.bounds[1] - self.bounds[0])).max())
+        change = largest(self.comm, np.abs((x - self.x) / (self.bounds[1] - self.bounds[0])))
         self.x, self.older, self.asymptotes, self.count = x, [self.x, self.older[0]], (low, high), self.count + 1
         return change
 
@@ -234,7 +237,7 @@ class _Search:
 
     def __init__(self, problem: Problem, variables: _Variables, recording: Recording) -> None:
         self.problem, self.variables, self.recording = problem, variables, recording
-        self.subproblem = _Subproblem(variables.start, *variables.bounds)
+        self.subproblem = _Subproblem(variables.comm, variables.start, *variables.bounds)
 
     def reload(self) -> bool:
         before = list(self.position().integrals.values())
@@ -256,4 +259,4 @@ class _Search:
     def go_back(self, position: _Position) -> None:
         self.recording.evaluate(self.variables.design(position.x))
         self.recording.from_rest()
-        self.subproblem = _Subproblem(position.x, *self.variables.bounds)
+        self.subproblem = _Subproblem(self.variables.comm, position.x, *self.variables.bounds)
