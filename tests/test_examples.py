@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import trimesh
-from cases import verify
+from cases import mean_displacement, verify
 
 import tmfire as tm
 
@@ -86,6 +86,33 @@ def test_the_tutorial_on_physics(run_text):
     assert names["orders"] == pytest.approx((2, 3), abs=0.1) and names["slope"] < 0
 
 
+def test_the_tutorial_on_pressure(run_text):
+    report = run_text(tutorial("6_pressure"))["report"]
+    design, part = (mean_displacement(curve[-1], "bottom", 1) for curve in (report.graded, report.fitted))
+    assert 0 > design == pytest.approx(part, rel=0.2)
+
+
+def test_the_tutorial_on_periodic_cells(run_text):
+    names = run_text(tutorial("7_periodic"))
+    assert names["four"].force[-1] / 4 < 0.8 * names["one"].force[-1]
+
+
+def test_the_tutorial_on_obstacles(run_text):
+    report = run_text(tutorial("8_obstacles"))["report"]
+    assert report.onset[1] == pytest.approx(1, abs=0.01)
+    assert report.graded.force[-1] == pytest.approx(report.fitted.force[-1], rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("example", "file"), [("finger", "part.stl"), ("metamaterial", "block.stl"), ("clip", "part.dxf")]
+)
+def test_the_new_kinds_of_part_improve_and_are_written(example, file, run, table, tmp_path):
+    run(example, "--updates 1 --rounds 0")
+    assert table("history")["objective"][1] < table("history")["objective"][0]
+    assert (tmp_path / file).stat().st_size > 1000
+
+
 def test_coupling(run, table, tmp_path):
     run("coupling", "--cells 20 --updates 3")
     curve, history = table("curve"), table("history")
@@ -124,7 +151,9 @@ def test_snap_through(run, table):
 
 
 def test_contact_3d(run, table):
-    run("contact_3d", "--refine 1")
+    names = run("contact_3d", "--refine 1")
+    (beams,) = [mesh for mesh in tm.plot.scene(names["model"], names["curve"][0].design).meshes if mesh.n_cells]
+    assert beams.volume == pytest.approx(2 * 40 * 5 * 10)
     force = table("curve")["force"]
     assert force[-1] - force[-2] > 1.5 * force[0]  # two like beams bend where one did
 

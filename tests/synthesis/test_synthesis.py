@@ -153,6 +153,17 @@ def test_a_curve_with_a_knee_gets_faces_that_meet_there(direction, kind):
         assert meets == [False, True]
 
 
+def test_rubbing_is_what_a_little_friction_adds():
+    """A platen that slides 20 times as far as it presses does 20 times the work against a friction of 1."""
+    domain = tm.rectangle((4, 1.5), (8, 6), simplices=True)
+    platen = tm.Obstacle(tm.Box(y=(1.005, 1.5)), (1, -0.05))
+    model = tm.Model(domain, tm.NeoHookean(young=1, poisson=0), tm.Fixed("bottom"), obstacles=platen)
+    force = 0.05 * 2.4 * 0.01  # the slope, times the pad's width and strain
+    pad = tm.Part(shapely.box(1.5, 0, 3.9, 1))
+    fit = tm.fit_shape(model, pad, [0.3], [force], min_gap=0.002, rounds=0, tolerance=0.1, progress=False).fit
+    assert fit.rubbing == pytest.approx(20, rel=0.1) and "faces slide" in str(fit)
+
+
 def test_topology_optimization_brings_a_start_nearer():
     drawing = sketcher([0.5], [0.4])
     brief = brief_of(button(), Target.of([0.5], [0.4], 0.5), 0.8, 0.5, (), (), 1, 0, (), 0.03, None)

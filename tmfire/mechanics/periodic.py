@@ -7,6 +7,7 @@ import firedrake as fd
 import numpy as np
 import scipy.sparse
 from firedrake.petsc import PETSc
+from mpi4py import MPI
 
 from ..errors import InputError, number
 from ..geometry.domain import Domain
@@ -83,15 +84,16 @@ class Tie:
     def __init__(self, domain: Domain, space: fd.FunctionSpace, strain: Strain) -> None:
         comm, dim = domain.comm, domain.dim
         numbers, count = _joined_cells(domain, space) if domain.wraps else _joined_sides(domain, space)
-        modes = [fd.Function(space).interpolate(_affine(E / domain.size, domain)) for E in strain.free_modes()]
-        rows, total = np.arange(dim * len(numbers)), dim * comm.allreduce(count)
-        columns = (dim * numbers[:, None] + np.arange(dim)).ravel()
-        blocks = [scipy.sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), (len(rows), total))]
-        blocks += [scipy.sparse.csr_matrix(mode.dat.data_ro.reshape(-1, 1)) for mode in modes]
-        T, own = scipy.sparse.hstack(blocks, "csr"), dim * count + len(modes) * (comm.rank == comm.size - 1)
-        self.matrix = PETSc.Mat().createAIJ(
-            ((len(rows), None), (own, None)), csr=(T.indptr, T.indices, T.data), comm=comm
+        columns, own = (dim * numbers[:, None] + np.arange(dim)).ravel(), dim * count
+        copying = scipy.sparse.csr_matrix(
+            (np.ones(len(columns)), (np.arange(len(columns)), columns)), (len(columns), comm.allreduce(own))
         )
+        modes, joined = [], _distributed(copying, own, comm)
+        for E in strain.free_modes():
+            with fd.Function(space).interpolate(_affine(E / domain.size, domain)).dat.vec_ro as mode:
+                modes.append(_jumps(mode, joined))
+        last = comm.rank == comm.size - 1
+        self.matrix = _distributed(scipy.sparse.hstack([copying, *modes], "csr"), own + len(modes) * last, comm)
         self._translations = []
         for direction in np.eye(dim):
             with fd.Function(space).interpolate(fd.Constant(direction)).dat.vec_ro as values:
@@ -105,6 +107,21 @@ class Tie:
         x = x.copy()
         x.maxpy([-translation.dot(x) for translation in self._translations], self._translations)
         return x
+
+
+def _distributed(rows: scipy.sparse.csr_matrix, columns: int, comm: MPI.Comm) -> PETSc.Mat:
+    """From this rank's `rows`, and its number of `columns`."""
+    sizes = (rows.shape[0], None), (columns, None)
+    return PETSc.Mat().createAIJ(sizes, csr=(rows.indptr, rows.indices, rows.data), comm=comm)
+
+
+def _jumps(mode: PETSc.Vec, copying: PETSc.Mat) -> scipy.sparse.csr_matrix:
+    """A mode less its periodic part, as a column. Only the seams are left, so Tᵀ K T gets no dense row."""
+    sums, counts = copying.createVecRight(), copying.createVecRight()
+    copying.multTranspose(mode, sums)
+    copying.multTranspose(0 * mode + 1, counts)
+    jumps = (mode - copying * (sums / counts)).array_r
+    return scipy.sparse.csr_matrix(np.where(np.abs(jumps) > 1e-12, jumps, 0)[:, None])
 
 
 def _affine(H: np.ndarray, domain: Domain) -> Expr:

@@ -84,6 +84,7 @@ class ContactNewton(Newton):
         self.linear = self.tangent.linear
         # The barrier's second derivative, for each area, is of the order of its reach squared.
         stiffness = model.shear / (CUSHION * part.barrier) * model.volume / model.domain.volume
+        stiffness /= 1 + len(model.domain.neighbours)  # a periodic part's contacts are repeated in its images
         self._barrier = ipctk.BarrierPotential(part.barrier, stiffness / part.barrier**2)
         self._rubbing = ipctk.FrictionPotential(STICKING * part.barrier)
         self._friction: Friction | None = None

@@ -1,0 +1,48 @@
+"""A clip that takes a ribbed pin with little force, and holds it with much. One half is modelled.
+
+The clip starts between two ribs. A positive stroke pulls the pin out, against the back of one rib. A negative stroke
+pushes it in, over the slope of the next.
+"""
+
+import argparse
+from pathlib import Path
+
+import firedrake as fd
+
+import tmfire as tm
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--updates", type=int, default=25, metavar="N")
+parser.add_argument("--friction", type=float, default=0.1, metavar="MU", help="of the last check")
+parser.add_argument("--rounds", type=int, default=40, metavar="N", help="of the shape fit, at most")
+parser.add_argument("--output", default="out/clip", metavar="DIR")
+parser.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+args = parser.parse_args()
+
+HOLD, INSERT = 0.08, 0.003  # N/mm
+model = tm.Model(
+    tm.read_gmsh(Path(__file__).with_name("clip.geo")),
+    tm.NeoHookean(young=2.0, poisson=0.3),
+    tm.Fixed("wall"),
+    obstacles=tm.Obstacle("pin", "x"),
+    units=("mm", "N"),
+    element="P1",
+    medium=tm.ThirdMedium(regularization=3e-8),  # a stiffer void would drag on the pin
+)
+
+# The void serves for the short way to the rib's back.
+problem = tm.Problem(model, tm.TargetCurve([2.5], [HOLD]) + tm.Sharpness(min_wall=1.6), volume_fraction=0.5)
+arm = tm.Part([(-9, 5), (11.6, 5), (10.4, 1.8), (12.6, 1.8), (15, 5), (14, 8), (-9, 8)])
+start = tm.design(model, 0, solid=arm.shape, width=1.6)
+result = tm.optimize(problem, start, updates=args.updates, output=args.output, overwrite=args.overwrite)
+
+# The long slide up the slope is left to true contact.
+strokes, forces = [-9.0, 2.5], [-INSERT, HOLD]
+part = tm.fit_shape(model, result.design, strokes, forces, min_wall=1.0, tolerance=0.02, rounds=args.rounds)
+tm.export(f"{args.output}/part.dxf", model, part)
+
+report = tm.verify(model, part, [-13, -10.5], steps=13, friction=args.friction)  # in by one rib, and back against it
+tm.plot.verification(report, path=f"{args.output}/curve.png")
+tm.plot.deformed(report.fitted[-1], path=f"{args.output}/part.png")
+force = report.fitted.force
+fd.PETSc.Sys.Print(f"{part} With friction it takes the pin with {-force.min():.4f} N/mm, and holds {force[-1]:.4f}.")
