@@ -21,7 +21,9 @@ forces = W * H * stresses  # the work for a unit of strain
 domain = tm.rectangle((W, H), cells=(35, 21), periodic=True)
 squeeze = tm.Strain([[None, 0], [0, -1]])  # free to widen
 model = tm.Model(domain, tm.NeoHookean(young=2.0, poisson=0.3), drive=squeeze, units=("mm", "N"))
-problem = tm.Problem(model, tm.TargetCurve(strains, forces) + tm.Sharpness(min_wall=2.0, width=1.5), volume_fraction=0.5)
+problem = tm.Problem(
+    model, tm.TargetCurve(strains, forces) + tm.Sharpness(min_wall=2.0, width=1.5), volume_fraction=0.5
+)
 
 # A tie beam carries a wavy one, whose crest carries the next cell's tie beam.
 wave = tm.Stripe([(x, 10.6 - 1.6 * np.sin(2 * np.pi * x / W)) for x in np.linspace(0, W, 25)], width=2.4)

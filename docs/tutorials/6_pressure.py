@@ -11,13 +11,14 @@ one.
 import tmfire as tm
 
 # %%
-# :class:`~tmfire.Pressure` is a load, and follows the load factor. Given a boundary, it pushes on that. Given a shape,
-# it fills the void within it: the void then carries the stress −p, and hands it to whatever solid surrounds it. The
-# shape's edge must lie in solid or on a support, or the air would leak.
+# :class:`~tmfire.Pressure` is a load, and follows the *load factor*, which a sweep raises from 0 to 1. Given a
+# boundary, it pushes on that. Given a shape, it fills the void within it: the void then carries the stress −p, and
+# hands it to whatever solid surrounds it. The shape's edge must run through solid, along it, or on a support, or the
+# air would leak.
 
 domain = tm.rectangle((30, 12), cells=(30, 12))
-chamber = tm.Box(x=(0, 14), y=(3, 6)) | tm.Box(x=(8, 11), y=(3, 10))
-body = tm.Box(y=(0, 3)) | tm.Box(x=(0, 16), y=(0, 8)) | tm.Box(x=(6, 13))
+chamber = tm.Box(x=(0, 14), y=(3, 6)) | tm.Box(x=(8, 11), y=(3, 10))  # a channel and a pouch
+body = tm.Box(y=(0, 3)) | tm.Box(x=(0, 16), y=(0, 8)) | tm.Box(x=(6, 13))  # a bar, and walls round both
 rubber = tm.NeoHookean(young=2.0, poisson=0.4)
 model = tm.Model(domain, rubber, tm.Fixed("left"), loads=tm.Pressure(chamber, 0.04), units=("mm", "N"))
 
@@ -27,8 +28,8 @@ tm.plot.deformed(report.graded[-1], path="out/pressure/chamber.png")
 # %%
 # .. image:: /pictures/chamber.png
 #
-# :func:`~tmfire.verify` has also loaded the part alone, with the pressure on the walls of its cavity. It refuses a part
-# whose cavity is open to the outside, and says where.
+# That is ``report.graded``, in the third medium. ``report.fitted`` is the part alone, in true contact, with the
+# pressure on the walls of its cavity. It refuses a part whose cavity is open to the outside, and says where.
 #
 # A 2D chamber has no side walls, so nothing ties its roof to its floor. A long one swells like a balloon; keep it
 # short.
@@ -41,7 +42,8 @@ tm.plot.deformed(report.graded[-1], path="out/pressure/chamber.png")
 #
 # What should a finger do? It should travel far when it is free, and press hard when it is stopped. Both are points of a
 # force–stroke curve at its tip, so :class:`~tmfire.TargetCurve` and :func:`~tmfire.fit_shape` serve as for any spring.
-# This is ``examples/finger.py``:
+# A ``"mean"`` drive lets the tip turn, a negative force holds it back, and ``load=1`` asks for the full pressure. This
+# is ``examples/finger.py``:
 #
 # .. literalinclude:: /../examples/finger.py
 #    :start-at: L, H, PRESSURE
@@ -50,5 +52,5 @@ tm.plot.deformed(report.graded[-1], path="out/pressure/chamber.png")
 #
 # What to try next
 # ----------------
-# - Make the first pressure negative. The chamber closes, and its walls touch through the same void.
-# - Add ``plane="axisymmetric"`` to get a bellows, whose hoops do tie its walls.
+# - Change the 0.04 of the first script to -0.04. The chamber closes, and its walls touch through the same void.
+# - Give the finger's start a second pouch.

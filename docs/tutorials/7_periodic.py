@@ -19,8 +19,15 @@ import tmfire as tm
 # stroke. Here the stroke is the compression along y, and ``None`` leaves the cell free to widen.
 
 domain = tm.rectangle((10, 10), cells=(8, 8), periodic=True, simplices=True)
-model = tm.Model(domain, tm.NeoHookean(young=2.0, poisson=0.3), drive=tm.Strain([[None, 0], [0, -1]]), element="P1")
+model = tm.Model(
+    domain,
+    tm.NeoHookean(young=2.0, poisson=0.3),
+    drive=tm.Strain([[None, 0], [0, -1]]),
+    element="P1",
+    units=("mm", "N"),
+)
 
+# For a Part the model's mesh only gives the cell. ``.fitted`` is the curve in true contact, on a mesh of the solid.
 holed = tm.Part(shapely.box(0, 0, 10, 10) - shapely.Point(5, 5).buffer(4.5))
 one = tm.verify(model, holed, stroke=0.06, steps=12, cell_size=0.8).fitted
 
@@ -35,8 +42,8 @@ one = tm.verify(model, holed, stroke=0.06, steps=12, cell_size=0.8).fitted
 four = tm.verify(*tm.tile(model, holed, (2, 2)), stroke=0.06, steps=12, cell_size=0.8).fitted
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
-left.plot(one.stroke, one.force / 100, label="one cell")
-left.plot(four.stroke, four.force / 400, label="2 × 2 cells")
+left.plot(one.stroke, one.force / 10**2, label="one cell")
+left.plot(four.stroke, four.force / 20**2, label="2 × 2 cells")
 left.set(xlabel="strain", ylabel="stress [MPa]")
 left.legend()
 tm.plot.deformed(four[-1], axes=right, path="out/periodic/holes.png")

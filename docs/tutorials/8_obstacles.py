@@ -38,7 +38,11 @@ tm.plot.deformed(report.graded[-1], path="out/obstacles/platen.png")
 # ------
 # The void is a good contact medium for things that press, and a poor one for things that slide far, since it is dragged
 # along. So ``examples/clip.py`` divides the work. Topology optimization shapes the barb that holds the pin. The shape
-# fit then takes the way in too, in true contact, where sliding costs nothing.
+# fit then takes the way in too, in true contact.
+#
+# ``clip.geo`` draws half of a ribbed ``"pin"``, and the ``"wall"`` that the clip stands on. The clip starts between two
+# ribs. A positive stroke pulls the pin out, against the back of one. A negative stroke pushes it in, up the slope of
+# the next.
 #
 # .. literalinclude:: /../examples/clip.py
 #    :start-at: HOLD, INSERT
@@ -52,4 +56,4 @@ tm.plot.deformed(report.graded[-1], path="out/obstacles/platen.png")
 # What to try next
 # ----------------
 # - Raise ``--friction``. The force to insert the pin grows with it.
-# - Leave out the platen's direction, and drive the ring's ``"bottom"`` up against it.
+# - Press the ring with a smaller platen, ``tm.Box(x=(0, 2), y=(11, 13))``.

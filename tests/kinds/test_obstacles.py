@@ -103,8 +103,10 @@ def test_both_optimizers_and_true_contact_on_two_ranks(tmp_path):
 
 def test_what_does_not_work_is_refused_by_name(tmp_path):
     model = press()
+    corner = model.on(model.domain, obstacles=tm.Obstacle(tm.Box(x=(0, 0.25), y=(0.75, 1)), "-y"))
     for cause, call in {
         "would be glued": lambda: sweep(model, tm.layout(model, tm.Box(y=(0, 0.75))), 0.1),
+        "layer of void": lambda: sweep(corner, tm.layout(corner, tm.Box(x=(0.25, 1), y=(0, 0.75))), 0.1),
         "touches the obstacle": lambda: verify(model, tm.Part(shapely.box(0, 0, 0.5, 0.8)), 0.1),
         "obstacle .* contradicts": lambda: model.on(model.domain, supports=[tm.Fixed("left")]),
         "selects nothing": lambda: model.on(model.domain, obstacles=tm.Obstacle(tm.Disc((5, 5), 1))),

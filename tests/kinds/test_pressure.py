@@ -116,6 +116,19 @@ def test_both_optimizers_on_two_ranks(tmp_path):
     assert 0 < shared == pytest.approx(alone, rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:fit_shape returns")
+def test_a_fit_is_not_resumed_with_another_pressure(tmp_path):
+    part = tm.Part(shapely.box(0, 0, 1.2, 0.6) - shapely.box(0, 0.2, 0.9, 0.3))
+
+    def fit(pressure):
+        model, _ = chamber(tm.Pressure(SLIT, pressure), drive=tm.Drive("tip", "x"))
+        tm.fit_shape(model, part, [0.01], [-1], rounds=0, cell_size=0.2, output=tmp_path, resume=True, progress=False)
+
+    fit(1e-3)
+    with pytest.raises(tm.InputError, match="material, plane or loads"):
+        fit(2e-3)
+
+
 def test_a_leak_is_named():
     model, _ = chamber(LOADS["seepage"])
     torn = shapely.box(0, 0, 1.2, 0.6) - shapely.box(0, 0.2, 0.9, 0.3) - shapely.box(0.5, 0.2, 0.6, 0.6)
@@ -123,6 +136,9 @@ def test_a_leak_is_named():
         verify(model, tm.Part(torn))
     with pytest.raises(tm.InputError, match="does not reach the part"):
         verify(model, tm.Part(shapely.box(0, 0, 1.2, 0.6)))
+    piston, _ = chamber(LOADS["seepage"], drive=tm.Drive("tip", "x"))
+    with pytest.raises(tm.InputError, match="may not reach a driven boundary"):
+        verify(piston, tm.Part(shapely.box(0, 0, 1.2, 0.6) - shapely.box(0, 0.25, 1.2, 0.35)))
     model, _ = chamber(tm.Pressure(tm.Box(x=(0, 0.5)), 1e-12))
     with pytest.warns(UserWarning, match="not closed"):
         tm.solve(model, tm.layout(model, ~tm.Box(x=(0, 0.91), y=(0.09, 0.41))))

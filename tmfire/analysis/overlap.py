@@ -34,7 +34,7 @@ def find_overlap(model: Model, field: fd.Function, u: fd.Function) -> tuple[np.n
     """Two material points of the solid that `u` takes to one place, or None."""
     if model.allow_overlap:
         return None
-    domain, lattice, rho = model.domain, Lattice.of(model.domain, 2), model.interpolation.density(field)
+    domain, lattice, rho = model.domain, Lattice.of(model.domain, 2, whole=False), model.interpolation.density(field)
     density = lattice.sample_own(rho if model.rigid is None else rho + model.rigid)
     solid, samples = (
         density.max(axis=1) > 0.5,

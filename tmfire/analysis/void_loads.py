@@ -37,8 +37,14 @@ def warn_of_loads_on_void(model: Model, field: fd.Function) -> None:
         if isinstance(load, Pressure) and load.depth is None and not load.on_boundary(model.domain):
             _warn_of_leak(model, field, load, work)
     if model.rigid is not None:
-        solid, rigid = fd.conditional(model.interpolation.density(field) > 0.5, 1, 0), model.rigid
-        if fd.assemble(solid * rigid * fd.dx(degree=2) + 4 * fd.avg(solid) * fd.avg(rigid) * fd.dS(degree=2)):
+        solid, test = (
+            fd.conditional(model.interpolation.density(field) > 0.5, 1, 0),
+            fd.TestFunction(model.design_space),
+        )
+        beside_solid, beside_rigid = (
+            fd.assemble(x * test * fd.dx(degree=2)).dat.data_ro > 0 for x in (solid, model.rigid)
+        )
+        if model.domain.comm.allreduce(int((beside_solid & beside_rigid).sum())):
             raise InputError(
                 "The solid touches an obstacle at rest, and would be glued to it. Leave a layer of void cells between."
             )

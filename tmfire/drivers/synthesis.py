@@ -136,8 +136,8 @@ def synthesize(
         generations = 0
     on_root(comm, lambda: check_reach(brief))
     file = checkpoint_file(output, journal.NAME, resume, overwrite, comm)
-    outline = [0] if own is None else [own.area, own.length, *shapely.get_coordinates(own.centroid).flat]
-    problem = identity(brief) | {"seed, tolerance or start": [seed, brief.tolerance, *outline]}
+    problem = identity(brief) | {"seed, tolerance or start": [seed, brief.tolerance, 0 if own is None else own.area]}
+    problem["start"] = [] if own is None else [own.length, *shapely.get_coordinates(own.centroid).flat]
     search = Search(trials, seed, comm, journal.read_journal(file, problem, comm) if file and resume else {})
 
     def stages() -> Iterator[str]:

@@ -34,14 +34,18 @@ class Lattice:
         volumes = np.linalg.det(self.reference[pieces[:, 1:]] - self.reference[pieces[:, :1]])
         self.simplices = pieces[np.abs(volumes) > 1e-9]  # a cubic lattice also yields flat ones
         self.own_points = self.sample_own(fd.SpatialCoordinate(domain.mesh))
-        self.points = gather(domain.comm, self.own_points)
+        #: Where the points of all cells lie.
+        self.points: np.ndarray
 
     @classmethod
-    def of(cls, domain: Domain, divisions: int) -> "Lattice":
-        """The domain's lattice, made once."""
+    def of(cls, domain: Domain, divisions: int, whole: bool = True) -> "Lattice":
+        """The domain's lattice, made once. Unless it must be `whole`, it may have only this rank's points."""
         if divisions not in domain.lattices:
             domain.lattices[divisions] = cls(domain, divisions)
-        return cast(Lattice, domain.lattices[divisions])
+        lattice = cast(Lattice, domain.lattices[divisions])
+        if whole and not hasattr(lattice, "points"):
+            lattice.points = gather(domain.comm, lattice.own_points)
+        return lattice
 
     @property
     def outline(self) -> np.ndarray:

@@ -121,8 +121,9 @@ class Seepage:
     def pressure(self, field: fd.Function) -> fd.Function:
         """P, in a Function that belongs to `field`. It is solved again if that has changed, or must go on a tape."""
         solved = vars(field).setdefault("tmfire_pressures", {}).setdefault(self._key, _Solved(fd.Function(self.space)))
-        constants = extract_firedrake_constants(self._body.interpolation.density(field))
-        inputs = np.concatenate([field.dat.data_ro, *(constant.values() for constant in constants)])
+        density = self._body.interpolation.density(field)
+        parts = *ufl.algorithms.extract_coefficients(density), *extract_firedrake_constants(density)
+        inputs = np.concatenate([part.dat.data_ro.ravel() for part in parts])
         taped = (get_working_tape(), field.block_variable) if annotate_tape() else ()
         changed = self.space.comm.allreduce(not np.array_equal(inputs, solved.inputs))  # type: ignore[arg-type]
         if changed or (taped and not self._is_taped(solved, taped)):

@@ -8,11 +8,17 @@ from .meshing import PartMesh
 
 
 def wetted_edges(
-    mesh: PartMesh, region: shapely.MultiPolygon, source: shapely.Geometry, sealed: shapely.Geometry, tolerance: float
+    mesh: PartMesh,
+    region: shapely.MultiPolygon,
+    source: shapely.Geometry,
+    sealed: shapely.Geometry,
+    moving: shapely.Geometry,
+    tolerance: float,
 ) -> np.ndarray:
     """The edges of the outline round each void of `region` that `source`, an inlet or an area, reaches.
 
-    Such a void may meet the edge of the region only where that is `sealed`.
+    Such a void may meet the edge of the region only where that is `sealed`. On a `moving` boundary the pressure would
+    do work that the part's edges know nothing of.
     """
     voids = shapely.get_parts(region - mesh.outline(mesh.vertices).buffer(tolerance, join_style="mitre"))
     shares = shapely.area(shapely.intersection(voids, source.buffer(10 * tolerance)))
@@ -20,6 +26,11 @@ def wetted_edges(
     if not filled.any():
         raise InputError("The pressure does not reach the part: solid fills its cavity or covers its inlet.")
     cavity = shapely.union_all(voids[filled])
+    if (cavity & moving).length > 10 * tolerance:
+        raise InputError(
+            "In true contact, a Pressure's cavity may not reach a driven boundary or a periodic cell's seam. Close it "
+            "with solid, or shift the cell."
+        )
     opening = (cavity & region.boundary.buffer(tolerance)) - sealed.buffer(3 * tolerance)
     if not opening.is_empty:
         place = shapely.get_coordinates(shapely.shortest_line(opening, source))[0]

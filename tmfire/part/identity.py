@@ -27,6 +27,7 @@ def identity(brief: Brief) -> dict[str, list[float]]:
     solid = layout(model)
     energy = fd.assemble(model.elasticity.energy(u, solid, fd.Constant(1)))
     works = [fd.assemble(work(u, u, solid, fd.Constant(1))) for work in model.works]
+    works += [x for load, source in mount.sources.items() for x in (float(load.pressure), *place(source))]
     drives = [fd.assemble(model.integral(fd.dot(model.constraints.lifts[d], u), d.boundary)) for d in model.driven]
     if model.strain:
         drives += [*model.strain.prescribed.flat, *model.strain.free.ravel().tolist()]

@@ -103,7 +103,7 @@ class Mount:
         self._rigid = [self.area([x.where]) if domain.dim == 2 else None for x in model.obstacles]
         self.obstacles += map(partial(surface_of_obstacle, domain), model.obstacles, self._rigid)
         #: For each pressure that fills a void, its inlet or its region.
-        self._sources = {
+        self.sources = {
             x: None if domain.dim == 3 else self.area([x.where]) if x.depth is None else self.line(x.where)  # type: ignore[arg-type]
             for x in model.loads
             if isinstance(x, Pressure) and not x.on_boundary(domain)
@@ -170,21 +170,21 @@ class Mount:
         if period is not None and (seams := seam(outline, period, tolerance)).length:
             lines[self.seam] = seams
         mesh = on_root(comm, lambda: mesh_outline(outline, lines, self.pins, size, tolerance, smooth))
-        for marker, source in enumerate(self._sources.values(), self.seam + 1):
-            sealed = self.line(*(item.boundary for item in self.model.prescribed)) | self._closed(source)
-            mesh.facets[marker] = wetted_edges(mesh, self.region, source, sealed, tolerance)
+        for marker, source in enumerate(self.sources.values(), self.seam + 1):
+            moving = self.region.boundary if period is not None else self.line(*(x.boundary for x in self.model.driven))
+            mesh.facets[marker] = wetted_edges(mesh, self.region, source, self._sealed(source), moving, tolerance)
         return self._posed(mesh, comm, barrier)
 
-    def _closed(self, source: shapely.Geometry) -> shapely.Geometry:
-        """Where else than on supports a cavity may meet the domain's edge: at its inlet, on the axis, and on seams."""
-        domain = self.model.domain
+    def _sealed(self, source: shapely.Geometry) -> shapely.Geometry:
+        """Where a cavity may meet the domain's edge: on supports, on the axis, and at its inlet."""
+        domain, held = self.model.domain, self.line(*(support.boundary for support in self.model.supports))
         axis = shapely.LineString([(0, domain.lower[1]), (0, domain.upper[1])] if self.model.kinematics.axis else None)
-        return self.region.boundary if domain.wraps else axis if source.area else axis | source
+        return held | axis if source.area else held | axis | source
 
     @no_annotations
     def solid(self, design: fd.Function) -> MountedPart:
         """The problem on ten-node tetrahedra, cut from the mesh of a 3D design."""
-        if self._sources or self.model.strain:
+        if self.sources or self.model.strain:
             what = "a periodic cell" if self.model.strain else "a Pressure that fills a void"
             raise InputError(f"True contact with {what} works in 2D only. sweep loads the design in 3D.")
         anchors = [m for item in self.model.prescribed for m in self.markers[item.boundary]]
@@ -211,7 +211,7 @@ class Mount:
             if regions or markers - set(mesh.facets):
                 lost = f"cell markers {sorted(regions)}" if regions else f"markers {sorted(markers - set(mesh.facets))}"
                 notes.append(f"A load of your own acts on the {lost}, which the part lacks. It is left out there.")
-        cavities = {id(x): Pressure(marker, x.pressure) for marker, x in enumerate(self._sources, self.seam + 1)}
+        cavities = {id(x): Pressure(marker, x.pressure) for marker, x in enumerate(self.sources, self.seam + 1)}
         loads = [cavities.get(id(load)) or self._carried(load, mesh, domain, notes) for load in model.loads]
         changes = {"supports": [x for x in model.supports if reached(x.boundary)], "loads": loads}
         changes["obstacles"] = [

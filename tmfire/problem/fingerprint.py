@@ -40,7 +40,7 @@ def fingerprint(problem: Problem) -> dict[str, object]:
         "element": model.element,
         "supports and drives": [
             total(constraints.held),
-            model.drive_area,
+            model.drive_area if model.drives else 0,
             fd.assemble(ufl.dot(constraints.lift, u) * model.design_dx),
         ],
         "places of supports and drives": [total(constraints.held * (2 + np.sin(u.dat.data_ro * 1e3 / domain.size)))],
