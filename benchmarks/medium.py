@@ -3,6 +3,7 @@
 import argparse
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import firedrake as fd
@@ -17,6 +18,7 @@ parser.add_argument("--updates", type=int, default=6)
 args = parser.parse_args()
 EVENTS = "assemble", "factor", "linear_solve"
 fd.PETSc.Log.begin()
+warnings.filterwarnings("ignore", "The design's")  # it is still grey
 
 
 def clocks(update):

@@ -13,6 +13,7 @@ from ..mechanics.constraints import Constraints
 from ..mechanics.periodic import Tie
 from ..options import SolverOptions
 from .assembly import copy_into, transposed, vector
+from .pruning import Pruning
 
 #: On one rank, up to this sum of squared row lengths, PETSc's own LU factors as fast as MUMPS and solves several
 #: times faster. Longer rows make larger dense blocks, on which MUMPS wins.
@@ -44,7 +45,7 @@ class LinearSolver:
     With a `tie`, it solves for the unknowns that that leaves, and `held` is of those.
 
     If `inexact`, it first tries GMRES with incomplete factors. LU takes over where that fails, and for good after
-    `TRIES` failures in a row.
+    `TRIES` failures in a row. If `prune`, MUMPS is spared the matrix's zeros.
     """
 
     def __init__(
@@ -55,7 +56,9 @@ class LinearSolver:
         near_nullspace: fd.VectorSpaceBasis | None = None,
         inexact: bool = False,
         tie: Tie | None = None,
+        prune: bool = False,
     ) -> None:
+        self._pruning = Pruning() if prune and not options.given else None
         self._tie = tie
         self._tries, self._iterating = TRIES if inexact and not options.given else 0, False
         self._options, self._near_nullspace = options, near_nullspace
@@ -66,11 +69,12 @@ class LinearSolver:
         self._borders: dict[bool, tuple[list[PETSc.Vec], np.ndarray]] = {}
 
     @classmethod
-    def on(cls, constraints: Constraints, options: SolverOptions, inexact: bool = False) -> Self:
+    def on(cls, constraints: Constraints, options: SolverOptions, inexact: bool = False, prune: bool = False) -> Self:
         if constraints.tie is not None:
-            return cls(options, constraints.tie.held, tie=constraints.tie)
+            return cls(options, constraints.tie.held, tie=constraints.tie, prune=prune)
         means = [vector(mean) for mean in constraints.means]
-        return cls(options, constraints.held, means, constraints.rigid_motions if options.given else None, inexact)
+        motions = constraints.rigid_motions if options.given else None
+        return cls(options, constraints.held, means, motions, inexact, prune=prune)
 
     def restrict(self, x: PETSc.Vec) -> PETSc.Vec:
         x = x.copy() if self._tie is None else transposed(self._tie.matrix, self._tie.centred(x))
@@ -96,15 +100,18 @@ class LinearSolver:
             self._matrix.shift(shift)
         self._matrix.zeroRowsColumns(self._held + matrix.owner_range[0], diag=1)
         self._borders.clear()
-        if self._ksp is None or (self._tries and not self._iterating):
-            self._create(self._matrix, iterating=self._tries > 0)
+        factored = self._matrix
+        if self._pruning and not self._tries and not _is_small(factored):
+            factored = self._pruning(factored)
+        if self._ksp is None or (self._tries and not self._iterating) or self._ksp.getOperators()[0] != factored:
+            self._create(factored, iterating=self._tries > 0)
         else:
             with self._manager.inserted_options():  # PETSc may make the factors anew, and then reads them again
                 self._ksp.setUp()
 
     def _defaults(self, matrix: PETSc.Mat) -> dict[str, object]:
         """The options of a direct solve, where the user has given none."""
-        small = matrix.comm.size == 1 and matrix.getInfo()["nz_used"] ** 2 <= SMALL * matrix.size[0]
+        small = matrix is self._matrix and _is_small(matrix)  # a pruned one has lost the blocks that PETSc's LU likes
         return {"ksp_type": "preonly", "pc_type": "lu", **_NATIVE} if small else self._options.linear
 
     def _create(self, matrix: PETSc.Mat, iterating: bool) -> None:
@@ -164,6 +171,10 @@ class LinearSolver:
             return self._solve(b, transpose)
         self._ksp = None  # MUMPS does not recover from a failed factorization
         raise Breakdown(f"the linear solve failed ({_cause(ksp, miss / (size or 1))})")
+
+
+def _is_small(matrix: PETSc.Mat) -> bool:
+    return matrix.comm.size == 1 and matrix.getInfo()["nz_used"] ** 2 <= SMALL * matrix.size[0]
 
 
 def _cause(ksp: PETSc.KSP, residual: float) -> str:

@@ -150,7 +150,8 @@ class EquilibriumBlock(Block):
         model = self.model
         self.stroke, self.load = (x if isinstance(x, fd.Function) else fd.Constant(x) for x in (stroke, load))
         self.before = None if start is None else getattr(start.displacement, "_equilibrium_block", None)
-        self.linear, self.factored, self.warm = LinearSolver.on(model.constraints, newton.options), False, True
+        self.linear = LinearSolver.on(model.constraints, newton.options, prune=model.medium.on_facets)
+        self.factored, self.warm = False, True
         with stop_annotating():
             self.density, self.origin = self._density(), _iterate(newton, start)
             self.w, self.adjoint = self._free_part(), fd.Function(model.space)

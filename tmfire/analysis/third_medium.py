@@ -49,7 +49,8 @@ class MixedNewton(Newton):
         stabilization = self._stabilization * abs(p) * inner(grad(du), grad(v)) * model.dx
         self.tangent = Assembler(fd.derivative(R, self.u) + stabilization)
         self.volume_ratio = VolumeRatio(model, self.field)
-        self.linear = LinearSolver.on(model.constraints, options, model.domain.dim == 3 and model.space.dim() >= LARGE)
+        inexact = model.domain.dim == 3 and model.space.dim() >= LARGE
+        self.linear = LinearSolver.on(model.constraints, options, inexact, prune=model.medium.on_facets)
 
     def work(self, v: Expr) -> ufl.Form:
         """The model's residual, at whatever `set_field` and `set_state` set."""

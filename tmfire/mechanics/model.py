@@ -114,7 +114,7 @@ class Model(Body):
         self.strain = strains[0] if strains else None
         #: The drives that move a boundary.
         others: list = [item for item in _as_list(drive) if item is not self.strain]
-        self.driven = _listed("drive", others, Drive)
+        self.driven: list[Drive] = _listed("drive", others, Drive)
         #: All that follows the stroke.
         self.drives: list[Drive | Strain | Obstacle] = [*self.driven, *strains]
         self.drives += [item for item in self.obstacles if item.direction is not None]

@@ -119,7 +119,7 @@ class ControlPoint:
         terms = [term for term in problem.objective.terms if term.needs_state and problem.level(term) == level]
         chi = self.newton.field
         self.terms = _Terms(problem, terms, State(problem.model, chi, chi, self.newton.u, *level))
-        self.linear = LinearSolver.on(problem.model.constraints, options)
+        self.linear = LinearSolver.on(problem.model.constraints, options, prune=problem.model.medium.on_facets)
         self.blocks: dict[str, PETSc.Mat] = {}
         self.seepages = [SeepageBlocks(seepage, self.newton, shared.test) for seepage in problem.model.seepages]
 
