@@ -1,8 +1,8 @@
 // One half of a clip's room, in mm. Along its lower edge lies a pin with two ribs, which goes in from the right.
 h = 0.55;
 Point(1) = {0, 0, 0, 2 * h};     Point(2) = {26, 0, 0, 2 * h};  Point(3) = {26, 1, 0, 2 * h};
-Point(4) = {22, 1, 0, 2 * h};    Point(5) = {23, 4.5, 0, h};    Point(6) = {13, 1, 0, h};
-Point(7) = {9, 1, 0, h};         Point(8) = {10.4, 4.5, 0, h};    Point(9) = {0, 1, 0, 2 * h};
+Point(4) = {22, 1, 0, 2 * h};    Point(5) = {23.4, 4.5, 0, h};  Point(6) = {13, 1, 0, h};
+Point(7) = {9, 1, 0, h};         Point(8) = {10.4, 4.5, 0, h};  Point(9) = {0, 1, 0, 2 * h};
 Point(10) = {26, 12, 0, 3 * h};  Point(11) = {0, 12, 0, h};     Point(12) = {0, 5.5, 0, h};
 For k In {1:8}
   Line(k) = {k, k + 1};
