@@ -112,8 +112,8 @@ class Model(Body):
         self.supports, self.obstacles = _listed("supports", supports, Fixed), _listed("obstacles", obstacles, Obstacle)
         strains = [item for item in _as_list(drive) if isinstance(item, Strain)]
         self.strain = strains[0] if strains else None
-        #: The drives that move a boundary.
         others: list = [item for item in _as_list(drive) if item is not self.strain]
+        #: The drives that move a boundary.
         self.driven: list[Drive] = _listed("drive", others, Drive)
         #: All that follows the stroke.
         self.drives: list[Drive | Strain | Obstacle] = [*self.driven, *strains]
