@@ -29,7 +29,6 @@ def bracket(refine, contact=True):
         tm.NeoHookean(young=10.0, poisson=0.3),
         supports=tm.Fixed("left"),
         loads=tm.Traction("pad", (0, -0.04)),
-        medium=tm.ThirdMedium.paper(contrast=1e-6, newton="mixed", length=L),
         allow_overlap=not contact,
     )
     objective = tm.Compliance() + tm.InterfaceWidth(5 / refine, weight=1e-3)

@@ -35,7 +35,7 @@ def mechanism(refine, contact=True):
         tm.NeoHookean(young=2.0, poisson=0.3) if contact else corotational,
         supports=[tm.Fixed("bottom", "y"), tm.Fixed("right"), tm.Fixed("top")],
         drive=tm.Drive("input", "x"),
-        medium=tm.ThirdMedium.paper(contrast=1e-6, newton="mixed", weighted=contact),
+        medium=None if contact else tm.ThirdMedium(weighted=False),  # the weight resists crushing too
         allow_overlap=not contact,
     )
     width = 4.0 / refine

@@ -16,8 +16,7 @@ other than a force–stroke curve, or to work in 3D.
 import tmfire as tm
 
 # %%
-# Here the mesh matters. It carries the design, so no feature can be smaller than about two cells. The medium is the
-# paper's, which is quicker than the default for a design whose edges are graded.
+# Here the mesh matters. It carries the design, so no feature can be smaller than about two cells.
 
 L, H = 52.0, 26.0
 domain = tm.rectangle(
@@ -31,7 +30,6 @@ model = tm.Model(
     supports=[tm.Fixed("wall"), tm.Fixed("slider", "y")],
     drive=tm.Drive("slider", "x"),
     units=("mm", "N"),
-    medium=tm.ThirdMedium.paper(contrast=1e-6, newton="mixed"),
 )
 
 # %%
@@ -72,7 +70,8 @@ tm.plot.deformed(result.states[-1], path="out/hook/state.png")
 # From design to part
 # -------------------
 # A design is not yet a part. Its edges are grey, and grey touches before the solid does. The part that you would cut
-# out, along a density of one half, therefore has more play than the design, and carries less.
+# out, along a density of one half, therefore has more play than the design, and carries less. ``optimize`` has warned
+# of that, and :func:`~tmfire.verify` measures it.
 
 report = tm.verify(model, result.design, stroke=7.8)
 print(report)

@@ -17,8 +17,8 @@ import tmfire as tm
 # air would leak.
 
 domain = tm.rectangle((30, 12), cells=(30, 12))
-chamber = tm.Box(x=(0, 14), y=(3, 6)) | tm.Box(x=(8, 11), y=(3, 10))  # a channel and a pouch
-body = tm.Box(y=(0, 3)) | tm.Box(x=(0, 16), y=(0, 8)) | tm.Box(x=(6, 13))  # a bar, and walls round both
+chamber = tm.Box(x=(0, 9), y=(3, 5)) | tm.Box(x=(7, 9), y=(3, 10))  # a channel and a pouch
+body = tm.Box(y=(0, 3)) | tm.Box(x=(0, 11), y=(0, 7)) | tm.Box(x=(5, 11))  # a bar, and walls round both
 rubber = tm.NeoHookean(young=2.0, poisson=0.4)
 model = tm.Model(domain, rubber, tm.Fixed("left"), loads=tm.Pressure(chamber, 0.04), units=("mm", "N"))
 
