@@ -19,7 +19,7 @@ parser.add_argument("--output", default="out/clip", metavar="DIR")
 parser.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
 args = parser.parse_args()
 
-HOLD, INSERT = 0.05, 0.005  # N/mm
+HOLD, INSERT = 0.04, 0.005  # N/mm
 model = tm.Model(
     tm.read_gmsh(Path(__file__).with_name("clip.geo")),
     tm.NeoHookean(young=2.0, poisson=0.3),
@@ -31,17 +31,17 @@ model = tm.Model(
 )
 
 # The void serves for the short way to the rib's back.
-problem = tm.Problem(model, tm.TargetCurve([2.5], [HOLD]) + tm.Sharpness(min_wall=1.6), volume_fraction=0.5)
+problem = tm.Problem(model, tm.TargetCurve([2.0], [HOLD]) + tm.Sharpness(min_wall=1.6), volume_fraction=0.5)
 arm = tm.Part([(-9, 6), (12.2, 6), (10.6, 2.2), (12.8, 2.2), (16, 6), (15, 9.5), (-9, 9.5)])
 start = tm.design(model, 0, solid=arm.shape, width=1.6)
 result = tm.optimize(problem, start, updates=args.updates, output=args.output, overwrite=args.overwrite)
 
-# The long slide up the slope is left to true contact. A force that still rises is not about to slip.
-strokes, forces = [-9.0, 2.5, 3.0], [-INSERT, HOLD, 1.45 * HOLD]
+# The long slide up the slope is left to true contact.
+strokes, forces = [-9.0, 2.0], [-INSERT, HOLD]
 part = tm.fit_shape(model, result.design, strokes, forces, min_wall=1.0, tolerance=0.02, rounds=args.rounds)
 tm.export(f"{args.output}/part.dxf", model, part)
 
-report = tm.verify(model, part, [-13, -10.5], steps=13, friction=args.friction)  # in by one rib, and back against it
+report = tm.verify(model, part, [-13, -11], steps=13, friction=args.friction)  # in by one rib, and back against it
 tm.plot.verification(report, path=f"{args.output}/curve.png")
 tm.plot.deformed(report.fitted[-1], path=f"{args.output}/part.png")
 force = report.fitted.force
