@@ -89,3 +89,9 @@ def test_petscs_log_has_the_solvers_events():
     fd.PETSc.Log.begin()
     curve = sweep(*tongs(), 0.05, steps=1)
     assert fd.PETSc.Log.Event("tmfire.factor").getPerfInfo()["count"] >= curve.iterations > 0
+
+
+def test_deep_sliding_does_not_crawl_where_the_void_snaps():
+    domain = tm.rectangle((32 / 3, 5), (32, 15), {"tip": tm.Box(x=(29 / 3, 10), y=5)})
+    model = tm.Model(domain, tm.NeoHookean(young=1, poisson=0.4), tm.Fixed("left"), tm.Drive("tip", "-y"))
+    assert sweep(model, tm.layout(model, tm.Box(x=(0, 10)) - tm.Box(x=(1, 11), y=(1, 4))), 7.8).iterations <= 300

@@ -27,6 +27,7 @@ from .state import State
 TOLERANCE = 1e-5
 #: Below this step, also relative, rounding may keep Newton's method from getting any further.
 ROUNDING = 1e-7
+OVERTIME = 3
 #: A mode is the solid's if material above this density holds half of its strain. The void has modes of its own.
 SOLID = 0.1
 
@@ -61,6 +62,8 @@ class Newton(ABC):
     """Finds equilibrium near a guess, for designs in one function space. It keeps its compiled forms."""
 
     iteration_limit = 30
+    #: It gets `OVERTIME` times as many iterations for as long as its steps are shorter than this.
+    short_step = 0.0
     #: How load stepping treats this solver: whether to extrapolate a guess; the factor that cuts a failed step; the
     #: share of a leg below which a failure is taken for a snap; and the iterations up to which a step may grow.
     extrapolates, cut, snap_step, easy = True, 2, 1 / 50, 15
@@ -107,13 +110,14 @@ class Newton(ABC):
         settings, (enough, share) = self.options.solver, self.options.residuals
         if settings.tolerance is not None and not viscosity:
             tolerance = settings.tolerance
-        last = self.iterations + (settings.iterations or self.iteration_limit)
+        first, limit = self.iterations, settings.iterations or self.iteration_limit
         for number, step in enumerate(self.steps(guess, level, tolerance, viscosity), 1):
             self._report(Iteration(*level, number, step.residual, step.size, viscosity))
             enough = max(enough, share * step.residual) if number == 1 else enough
             if step.converged or (step.residual < enough and step.admissible):
                 return step.iterate
-            if self.iterations >= last:
+            overtime = step.size < self.short_step and not settings.iterations
+            if self.iterations - first >= (OVERTIME * limit if overtime else limit):
                 break
         raise Breakdown("Newton's method does not converge")
 

@@ -35,6 +35,9 @@ CONTRACTION = 0.3
 class MixedNewton(Newton):
     """Newton's method with the volume ratio as an unknown of its own."""
 
+    # Sheared void snaps cell by cell, with many short steps. Neither a shorter load step nor a viscosity helps there.
+    short_step = 1e-2
+
     def __init__(self, model: Model, design_space: fd.FunctionSpace, options: SolverOptions) -> None:
         super().__init__(model, design_space, options)
         self.slacks = [fd.Function(rule.space) for rule in model.elasticity.rules]
@@ -126,6 +129,7 @@ class PlainNewton(MixedNewton):
     """Textbook Newton with no slack: each step is shortened until it shrinks no J more than tenfold."""
 
     extrapolates, cut, snap_step, easy = False, 4, 1e-4, 30
+    short_step = 0.0
 
     def nudged(self, state: Iterate, nudge: PETSc.Vec) -> PETSc.Vec:
         while largest(self.comm, 0.1 * state.theta - self.volume_ratio(state.u + nudge)[0]) >= 0:
