@@ -12,6 +12,7 @@ import tmfire as tm
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--updates", type=int, default=40, metavar="N", help="on the coarse mesh")
 parser.add_argument("--fine-updates", type=int, default=15, metavar="N", help="on the fine mesh; 0 leaves it out")
+parser.add_argument("--scene", action="store_true", help="also draw with PyVista; needs a screen, EGL or OSMesa")
 parser.add_argument("--output", default="out/bracket_3d", metavar="DIR")
 parser.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
 args = parser.parse_args()
@@ -41,4 +42,6 @@ if args.fine_updates:
 
 tm.export(folder / "part.stl", model, result.design)
 tm.plot.deformed(result.states[0], path=folder / "deformed.png")
+if args.scene:
+    tm.plot.scene(model, result.states[0], path=folder / "scene.png")
 fd.PETSc.Sys.Print(f"Force {result.states[0].force:.4g}, with {model.space.dim():,} unknowns")

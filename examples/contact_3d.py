@@ -6,6 +6,7 @@ import tmfire as tm
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--refine", type=int, default=2, metavar="N", help="cells through a beam")
+parser.add_argument("--scene", action="store_true", help="also draw with PyVista; needs a screen, EGL or OSMesa")
 parser.add_argument("--output", default="out/contact_3d", metavar="DIR")
 parser.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
 args = parser.parse_args()
@@ -37,3 +38,5 @@ tm.write_csv(folder / "curve.csv", curve)
 tm.write_vtk(folder / "states.pvd", curve)
 tm.plot.load_curve(curve, path=folder / "curve.png")
 tm.plot.deformed(curve[-1], path=folder / "deformed.png")
+if args.scene:
+    tm.plot.scene(model, curve[-1], path=folder / "scene.png")
