@@ -117,4 +117,5 @@ def solid_polygons(lattice: Lattice, density: np.ndarray) -> list[shapely.Polygo
     rings = [shapely.LineString(ring) for ring in filled.get_paths()[0].to_polygons(closed_only=True)]
     bodies = shapely.get_parts(shapely.build_area(shapely.node(shapely.MultiLineString(rings))))
     bodies = shapely.remove_repeated_points(bodies, 1e-9 * lattice.domain.size)
-    return sorted(shapely.orient_polygons(bodies), key=lambda body: -body.area)
+    # Where a ring starts decides its mesh, and must not depend on how the ranks have numbered the cells.
+    return sorted(shapely.orient_polygons(shapely.normalize(bodies)), key=lambda body: -body.area)
