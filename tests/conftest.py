@@ -1,20 +1,37 @@
 import gc
 import os
+import shlex
 import subprocess
+from pathlib import Path
 
-import firedrake  # noqa: F401  (starts MPI)
+import firedrake
 import loopy.check
 import matplotlib
-import pyop2
+import petsctools
+import pyop2.compilation
 from hypothesis import settings
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
-# The meshes are small, so compiling a kernel costs more than running it. Spare the C optimizer, loopy's checks of the
-# code that Firedrake generates, and the garbage collector's passes over their expression trees.
-pyop2.configuration["cflags"] += " -O1"
+
+def quick_flags():
+    """Flags for the C compiler that spare its optimizer, and its reading of PETSc's headers for each kernel."""
+    header = Path(pyop2.configuration["cache_dir"], "tmfire-tests.h")
+    if not header.exists():
+        header.parent.mkdir(parents=True, exist_ok=True)
+        header.write_text("#include <complex.h>\n#include <math.h>\n#include <petsc.h>\n")
+        compiler = pyop2.compilation.sniff_compiler("mpicc")()
+        flags = [*compiler.cflags, "-O1", *petsctools.get_petsc_dirs(prefix="-I", subdir="include")]
+        subprocess.run([compiler.cc, *flags, "-c", header, "-o", f"{header}.gch"])  # if this fails, the text serves
+    return f"-O1 -include {shlex.quote(str(header))}"
+
+
+# The meshes are small, so compiling a kernel costs more than running it. Also spare loopy's checks of the code that
+# Firedrake generates, and the garbage collector's passes over their expression trees.
+os.environ.setdefault("PYOP2_CFLAGS", quick_flags())  # for the processes that tests start
+firedrake.parameters["pyop2_options"]["cflags"] = os.environ["PYOP2_CFLAGS"]
 loopy.check.pre_schedule_checks = lambda _: None
 gc.freeze()
 gc.set_threshold(100_000)

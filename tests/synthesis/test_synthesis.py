@@ -158,9 +158,10 @@ def test_rubbing_is_what_a_little_friction_adds():
     domain = tm.rectangle((4, 1.5), (8, 6), simplices=True)
     platen = tm.Obstacle(tm.Box(y=(1.005, 1.5)), (1, -0.05))
     model = tm.Model(domain, tm.NeoHookean(young=1, poisson=0), tm.Fixed("bottom"), obstacles=platen)
-    force = 0.05 * 2.4 * 0.01  # the slope, times the pad's width and strain
+    force = 0.05 * 2.4 * 0.0105  # the slope, times the pad's width and strain
     pad = tm.Part(shapely.box(1.5, 0, 3.9, 1))
-    fit = tm.fit_shape(model, pad, [0.3], [force], min_gap=0.002, rounds=0, tolerance=0.1, progress=False).fit
+    # At this stroke no vertex of the platen is passing one of the pad, which would drag it for an instant.
+    fit = tm.fit_shape(model, pad, [0.31], [force], min_gap=0.005, rounds=0, tolerance=0.1, progress=False).fit
     assert fit.rubbing == pytest.approx(20, rel=0.1) and "faces slide" in str(fit)
 
 
