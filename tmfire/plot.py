@@ -148,7 +148,7 @@ def scene(model: Model, design: fd.Function | State, *, path: PathLike | None = 
     colours = {"color": "#8fa9c4"} if state is None else {"scalars": np.linalg.norm(x - rest, axis=1)}
     plotter.add_mesh(
         pyvista.PolyData.from_regular_faces(x, faces),
-        scalar_bar_args={"title": _named("displacement", model.units[0] if model.units else "")},
+        scalar_bar_args={"title": _named("displacement", model.units[0] if model.units else "") + "\n"},
         smooth_shading=True,
         split_sharp_edges=True,
         **colours,  # type: ignore[arg-type]

@@ -151,6 +151,12 @@ class Regularization:
         work = (1 if medium.everywhere else void) * a * inner(M(u), grad(grad(v))) * self.body.dx
         if not medium.interior_penalty:
             return work
+        if self.domain.cell == "hexahedron" and self.degree > 1:
+            # TSFC 2026.10 takes a 4.0 in their tables for the integer 4 of the facets' orientations.
+            raise InputError(
+                "Firedrake cannot compile the facet terms on Q2 hexahedra. "
+                "Use ThirdMedium(interior_penalty=False), Q1 hexahedra, or P2 tetrahedra."
+            )
         # The true solution has a kink where void meets solid; penalizing it would stiffen the solid.
         between_voids = 1 if medium.everywhere else void("+") * void("-") if sharp else void("+")
         if rigid is not None:
