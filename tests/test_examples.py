@@ -52,8 +52,9 @@ def tutorial(name):
 def test_the_readme_and_the_first_tutorial(run_text, tmp_path):
     (readme,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
     for script, folder in (readme, "button"), (tutorial("1_first_part"), "first_part"):
-        assert run_text(script)["part"].fit.miss < 0.2
+        assert (names := run_text(script))["part"].fit.miss < 0.2
         assert (tmp_path / "out" / folder / "report.html").exists()
+    assert names["report"].fitted.force == pytest.approx(names["forces"], abs=0.2 * 0.1)
 
 
 @pytest.mark.filterwarnings("ignore:synthesize returns")

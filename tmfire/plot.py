@@ -210,11 +210,12 @@ def verification(report: Verification, *, axes: Axes | None = None, path: PathLi
     for curve, name, onset in zip((report.graded, report.fitted), names, report.onset, strict=True):
         if curve:
             lines.append(load_curve(curve, label=name, axes=ax))
-            ax.axvline(onset, color=lines[-1].get_color(), linestyle=":")
+            if np.isfinite(onset):
+                ax.axvline(onset, color=lines[-1].get_color(), linestyle=":", label="its first contact")
     if report.band and all(report.band):
         (x0, y0), (x1, y1) = (np.insert(curve.response, 0, 0, axis=1) for curve in report.band)
         ax.fill([*x0, *x1[::-1]], [*y0, *y1[::-1]], color=lines[-1].get_color(), alpha=0.2, label="shrunk to grown")
-        ax.legend()
+    ax.legend()
     _save(report.fitted[0].model.domain.comm, ax.figure, path, own=axes is None)
     return lines
 

@@ -18,9 +18,10 @@ import tmfire as tm
 # %%
 # The space, and what acts on it
 # ------------------------------
-# The *domain* is the space that the part may fill: here a box 40 mm wide and 24 mm high. Its four sides have names
-# already. We name one more boundary, the 8 mm of the top on which the finger presses. A named boundary must end on
-# nodes of the mesh. Beyond that the cells do not matter here, because every part gets a mesh of its own.
+# The *domain* is the space that the part may fill at rest; under load it may bulge out. Here it is a box 40 mm wide
+# and 24 mm high. Its four sides have names already. We name one more boundary, the 8 mm of the top on which the finger
+# presses. A named boundary must end on nodes of the mesh. Beyond that the cells do not matter here, because every part
+# gets a mesh of its own.
 
 domain = tm.rectangle((40, 24), cells=(10, 6), boundaries={"button": tm.Box(x=(16, 24), y=24)})
 
@@ -44,19 +45,19 @@ model = tm.Model(
 # The curve
 # ---------
 # Four points say what we want. The curve starts from rest, and the way from point to point counts too. Strokes and
-# forces are both positive along the drive's direction. A measured curve would come from
-# :func:`~tmfire.read_curve`.
+# forces are both positive along the drive's direction. A measured curve, of any length, would come from
+# ``tm.read_curve("test.csv", units=("mm", "N"), thickness=10)``, which converts it and divides by the thickness.
 
 strokes, forces = [2, 4, 6, 8], [0.08, 0.1, 0.1, 0.1]
 
 # %%
 # The search
 # ----------
-# ``min_wall`` is the thinnest wall that your printer makes well. The search draws a few dozen skeletons, loads each
-# once, and then moves the outlines of the best until one is within 3 % of the curve. It takes about a minute, and
-# half of that with ``scripts/run -n 2``.
+# ``min_wall`` is the thinnest wall that your printer makes well. ``thickness`` is the depth of the printed part, so
+# this one will take 1 N. The search draws a few dozen skeletons, loads each once, and then moves the outlines of the
+# best until one is within 3 % of the curve. It takes about a minute, and less with ``scripts/run -n 2``.
 
-part = tm.synthesize(model, strokes, forces, min_wall=1.0, output="out/first_part", overwrite=True)
+part = tm.synthesize(model, strokes, forces, min_wall=1.0, thickness=10, output="out/first_part", overwrite=True)
 print(part)
 
 # %%
@@ -74,6 +75,16 @@ tm.plot.fit(part, model=model, path="out/first_part/curve.png")
 #
 # The legs bend like any spring at first. Then they buckle, and carry about the same load however far they go.
 #
+# A check before you print
+# ------------------------
+# The search assumed no friction. :func:`~tmfire.verify` loads any drawing on a new mesh, here with friction, and
+# reports its peak strain. The curve is in ``report.fitted.stroke`` and ``report.fitted.force``.
+
+report = tm.verify(model, tm.load_part("out/first_part/part.dxf"), stroke=8, steps=4, friction=0.4)
+print(report)
+print(report.fitted.force, "against", forces)
+
+# %%
 # What to try next
 # ----------------
 # - Ask for a stop: ``[2, 4, 6], [0.02, 0.04, 0.3]``. The part gets a post to land on.

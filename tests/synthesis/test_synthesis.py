@@ -111,6 +111,15 @@ def test_out_of_time_it_returns_its_best_and_says_so():
     assert part.fit.miss > 0.03 and not part.fit.reached
 
 
+def test_a_target_far_too_soft_is_named_and_does_not_overrun_its_time(monkeypatch):
+    monkeypatch.setattr(search, "FIRST_STARTS", 36)
+    screened, screen = [], trials.Trials.screen
+    monkeypatch.setattr(trials.Trials, "screen", lambda self, recipe: screened.append(recipe) or screen(self, recipe))
+    with pytest.warns(UserWarning, match="times too stiff. Check the units"):
+        synthesize(button(), forces=FORCES / 300, time_limit=1e-3)
+    assert sum(not recipe.relaxed for recipe in screened) == search.BATCH
+
+
 @pytest.mark.parametrize(("factor", "cause"), [(100, "one solid block gives"), (1e-5, "walls below min_wall")])
 def test_a_target_that_nothing_can_meet_is_named_at_once(factor, cause, monkeypatch):
     monkeypatch.setattr(trials.Trials, "screen", None)

@@ -95,6 +95,9 @@ class Curve(Sequence[State]):
     def __len__(self) -> int:
         return len(self._states)
 
+    def __repr__(self) -> str:
+        return f"Curve(stroke={self.stroke}, load={self.load}, force={self.force})"
+
     def __iter__(self) -> Iterator[State]:
         return iter(self._states)
 

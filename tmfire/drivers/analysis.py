@@ -92,7 +92,8 @@ def verify(
     tolerance
         Also load a 2D part with its free surfaces moved in and out by this distance, as a printer might.
     cell_size
-        Of a 2D part's six-node triangles; by default the model's. In 3D the tetrahedra are cut from the model's cells.
+        Of a 2D part's six-node triangles; by default the model's, or finer for a :class:`Part` in a coarse domain.
+        In 3D the tetrahedra are cut from the model's cells.
     stroke, load, steps, progress, solver, solver_parameters, options_prefix
         As in :func:`sweep`.
     """

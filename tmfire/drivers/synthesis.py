@@ -27,7 +27,7 @@ from ..parallel import on_root
 from ..part.cad import UNITS, export
 from ..part.fitting import FINE, Brief
 from ..part.identity import identity
-from ..part.part import NAME, Part, save_part
+from ..part.part import NAME, Fit, Part, save_part
 from ..part.target import Target
 from ..problem.limits import Limit, StrainLimit
 from ..synthesis import journal
@@ -44,6 +44,8 @@ CELL, CELLS = 1.4, (1 / 60, 1 / 30)
 #: Beside the target's own points, the way between them counts this much.
 BETWEEN = 0.5
 RUNNERS_UP = 4
+#: A part whose peak force is off by more than this factor suggests a mistake in the brief.
+FAR = 1.4
 
 
 @no_annotations
@@ -80,8 +82,10 @@ def synthesize(
     ----------
     strokes, forces
         The target: a few points, or a measured curve from :func:`read_curve`.
-    min_wall, min_gap
-        The least thickness of solid, by default 1/40 of the domain's length; and of void, by default 0.6 walls.
+    min_wall
+        The least thickness of solid; by default 1/40 of the domain's length.
+    min_gap
+        The least width of void; by default 0.6 walls.
     volume_fraction
         The largest share of the domain's area that the part may fill.
     solid, void, friction
@@ -91,13 +95,15 @@ def synthesize(
     tolerance
         It stops when no force is off by more than this share of the largest.
     time_limit
-        In seconds. The trials that are under way then end, and the best part is confirmed.
+        In seconds. The trials that are under way then end, and the best part is confirmed, which can take two
+        minutes more.
     seed
         The same seed gives the same part, on any number of ranks, unless time runs out. Another gives another part.
     start
         A design or a :class:`Part` of your own, which is tried first.
     thickness
-        Of the STL file's extrusion; by default a quarter of the domain's length.
+        Of the STL file's extrusion; by default a quarter of the domain's length. The printed part's force is `forces`
+        times this.
     output, resume, overwrite
         A folder for the checkpoint, and at the end the part, its curves and ``report.html``; and as in
         :func:`optimize`.
@@ -175,13 +181,18 @@ def synthesize(
         for note in on_root(comm, lambda: brief.mount.outline(part.outline, size, MPI.COMM_SELF).notes):
             warnings.warn(note, stacklevel=3)
     if not part.fit.reached:
-        hint = " Most starts were too stiff or too soft even at the limits of their walls." * search.relaxed
-        warnings.warn(
-            f"synthesize returns its best part. {part.fit}{hint} Try a thinner min_wall, a larger domain, another "
-            "seed or more time.",
-            stacklevel=3,
-        )
+        warnings.warn(f"synthesize returns its best part. {part.fit} {_advice(part.fit)}", stacklevel=3)
     return part
+
+
+def _advice(fit: Fit) -> str:
+    ratio = np.abs(fit.curve[1]).max() / np.abs(fit.target[1]).max()
+    units = "Check the units of the modulus and the target, and `units` and `thickness` in read_curve."
+    if ratio > FAR:
+        return f"It is {ratio:.3g} times too stiff. {units} Or try a thinner min_wall or a larger domain."
+    if 0 < ratio < 1 / FAR:
+        return f"It is {1 / ratio:.3g} times too soft. {units} Or try a stiffer material or a wider drive."
+    return "Try another seed or more time, or a thinner min_wall or a larger domain."
 
 
 def _write(folder: Path, brief: Brief, size: float, ranking: list[Entry], thickness: float) -> None:

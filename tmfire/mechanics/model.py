@@ -259,7 +259,7 @@ class Model(Body):
         if not isinstance(design, fd.Function) or design.ufl_shape:
             raise InputError(
                 f"A design is a scalar Firedrake Function, not {type(design).__name__}. "
-                "tmfire.design and tmfire.layout make one."
+                "tmfire.design and tmfire.layout make one, and tmfire.load_part reads a drawing."
             )
         if design.function_space().mesh() is not self.domain.mesh:
             raise InputError("The design lives on another mesh than the model. tmfire.transfer moves it over.")

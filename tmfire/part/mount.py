@@ -202,7 +202,11 @@ class Mount:
 
         for drive in model.driven:
             if not reached(drive.boundary):
-                raise InputError(f"The part does not reach the loaded boundary {drive.boundary!r}.")
+                raise InputError(
+                    f"The part does not reach the loaded boundary {drive.boundary!r}. It lies between "
+                    f"{point(domain.lower)} and {point(domain.upper)}, and the domain between "
+                    f"{point(model.domain.lower)} and {point(model.domain.upper)}."
+                )
         for support in model.supports:
             if not reached(support.boundary):
                 role = "a wall to it" if any(x.source is support for x in self.obstacles) else "left out"

@@ -78,7 +78,8 @@ class Verification:
         )
         if self.band and all(self.band):
             low, high = (curve.response[1][-1] for curve in self.band)
-            lines.append(f"Shrunk by the tolerance it ends at {low:.4g}, and grown by it at {high:.4g}.")
+            what = "force" if self.fitted[0].model.drives else "load"
+            lines.append(f"Its last {what} is {low:.4g} if it is shrunk by the tolerance, and {high:.4g} if grown.")
         return "\n".join([*lines, *self.notes])
 
 

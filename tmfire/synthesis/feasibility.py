@@ -28,7 +28,8 @@ def check_reach(brief: Brief) -> None:
         raise InputError(
             f"The target would need walls below min_wall = {bounds.wall:g}. It peaks at {target.peak:.3g}, and even a "
             f"strip of that wall, folded to fill the domain, gives about {softest * target.reach:.3g}. Use walls well "
-            f"under {wall:.2g}, a softer material or a larger domain; or check the target's units."
+            f"under {wall:.2g}, a softer material or a larger domain; or check the units of the target "
+            "and the modulus."
         )
 
     block = brief.mount.outline(bounds.allowed, size / BLOCK_CELLS, MPI.COMM_SELF)

@@ -180,6 +180,9 @@ class Search:
             # However short the time, one start must be fitted, or there is nothing to return.
             if self.out_of_time and not needed and (self.fitted or any(self._has_part(name) for name in names)):
                 break
+            # Where no start suits the target, drawing them is slow. The next generation takes any.
+            if self.out_of_time and first and stage == "screening" and not self.relaxed:
+                break
             own = {name: trial(entry) for name, entry in todo[first : first + batch][self.comm.rank :: size]}
             for share in on_every_rank(self.comm, partial(_run, own)):
                 self.journal.update(share)
