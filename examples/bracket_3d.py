@@ -25,7 +25,7 @@ model = tm.Model(
     tm.NeoHookean(young=10.0, poisson=0.3, energy="lame"),
     supports=[tm.Fixed("left"), tm.Fixed("back", "z")],
     drive=tm.Drive("pad", "-y"),
-    # With no weight the regularization is linear, and its kernels compile much sooner.
+    # With no weight and no facet terms the regularization is linear, and far cheaper in 3D.
     medium=tm.ThirdMedium(1e-6, 1e-7, length=L, weighted=False, interior_penalty=False),
 )
 problem = tm.Problem(

@@ -67,6 +67,20 @@ def test_a_post_gets_the_width_that_its_stiffness_asks_for():
     assert widths[0] == pytest.approx(2, abs=0.03) and widths[-1] == pytest.approx(2, abs=0.03)
 
 
+def test_a_refused_step_on_the_fine_mesh_is_not_tried_again(monkeypatch):
+    force = verify(clip_model(), CLIP, 1.0, steps=2).fitted.force[-1]
+    lengths = []
+
+    def refuse(self, vertices):
+        if self.fine:
+            lengths.append(np.abs(vertices - self.now.outline.vertices).max())
+
+    monkeypatch.setattr(fitting.ShapeFit, "_try", refuse)
+    with pytest.warns(UserWarning, match="returns its best part"):
+        fit(clip_model(), CLIP, [1.0], [1.05 * force], tolerance=1e-3)
+    assert len(lengths) > 2 and (np.diff(np.log(lengths)) < np.log(0.5)).all()
+
+
 @pytest.mark.parametrize("friction", [0, 0.4])
 def test_it_closes_a_gap_that_is_open_at_the_last_stroke(friction, monkeypatch):
     merits, round_ = [], fitting.ShapeFit.round

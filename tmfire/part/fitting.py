@@ -116,7 +116,7 @@ class ShapeFit:
         self.reach = REACH * brief.mount.model.domain.size
         self.trust, self.stalled, self.nearest = 1.0, False, not fine
         self._merits: list[float] = []
-        self._excess_weight = EXCESS
+        self._excess_weight, self._refused = EXCESS, math.inf  # the length of the last step, if it was refused
         self.now: _Shape
         self._mesh(outline)
         self.best = self._part(self.now)
@@ -148,12 +148,15 @@ class ShapeFit:
             step = steps.within(now.outline, self.part.part.mesh.cells, self.trust * self.reach, self.trust * STRETCH)
         except (np.linalg.LinAlgError, RuntimeError):  # the constraints leave no step that SciPy can find
             step = None
+        if self.fine and step is not None:  # here steps lie far within the trust, and would be the same again
+            step = step * min(1.0, DISTRUST * self._refused / (np.abs(step).max() or 1))
         trial = None if step is None else self._try(now.outline.vertices + step)
         if trial is None or self._merit(trial) >= before:
+            self._refused = self._refused if step is None else np.abs(step).max()
             self.part.move(now.outline.vertices)
             self.trust *= DISTRUST
         else:
-            self.now, self.trust = trial, min(1.0, self.trust * TRUST)
+            self.now, self.trust, self._refused = trial, min(1.0, self.trust * TRUST), math.inf
             self.best = min(self.best, self._part(trial), key=rank)
             # A limit weighs more for as long as it is broken, and gives way to the forces once it is kept.
             broken = len(self._faults(trial, SAFE)) > len(trial.room.faults)
