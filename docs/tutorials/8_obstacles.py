@@ -49,6 +49,9 @@ tm.plot.deformed(report.graded[-1], path="out/obstacles/platen.png")
 #
 # .. image:: /pictures/clip.png
 #
+# The fit may warn that it ends a few percent off. The holding force jumps a little each time a vertex of the barb slips
+# over the crest, and no gradient sees that coming.
+#
 # The last check has friction. The pin goes in by one rib, the barb drops behind that, and the pin is pulled back.
 #
 # .. image:: /pictures/clip-curve.png
