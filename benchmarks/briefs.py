@@ -187,7 +187,7 @@ SECOND = {
     ),
 }  # fmt: skip
 
-#: The briefs that were written once the method was fixed, and run once.
+#: The briefs that were written once the method was fixed. Nothing was tuned on them.
 THIRD = {
     "C spring": Brief(
         (32, 36), ["bottom"], ((18, 28), 36), (0, -1), [3, 6, 9, 12],
