@@ -33,14 +33,14 @@ VARIANTS = {
     "light": Variant((0.1 * L, 0.15 * L), 0.05, 0.2, HOOK, 5e5, 0.04, 150, 0.03),
     "reversed": Variant((-0.1 * L, -0.2 * L), -0.1, 0.35, [(0, 4), (24, 26)], 1e4, 0, 150, -0.7),
 }
-MEDIA = "paper", "consistent"
+MEDIA = "consistent", "paper"
 
 
 def coupling_medium(name, cells):
     if name == "consistent":
-        # With facet terms. The default floor would add to the force before contact. This one makes
-        # the regularization's weight at rest about the paper's.
-        return tm.ThirdMedium(floor=0.005)
+        # With facet terms. The default floor would add to the force before contact, and with half
+        # of this one the stretched void turns unstable.
+        return tm.ThirdMedium(floor=0.01)
     # The paper's medium, with a stiffer void and a faster Newton method. On a very fine mesh,
     # stretched void turns unstable unless some of its regularization remains.
     return tm.ThirdMedium.paper(contrast=1e-6, newton="mixed", floor=0.1 if cells > 120 else 0)
@@ -64,12 +64,15 @@ def coupling_model(cells, medium=None, comm=fd.COMM_WORLD):
         "wall": tm.Box(x=0, y=(wall_bottom * H, wall_top * H)),
         "slider": tm.Box(x=(nearest(0.4, nx) * L, nearest(0.6, nx) * L), y=0),
     }
+    medium = medium or coupling_medium("paper", cells)
     return tm.Model(
         tm.rectangle((L, H), cells=(nx, ny), boundaries=boundaries, comm=comm),
         tm.NeoHookean(bulk=5 / 3, shear=5 / 14),
         supports=[tm.Fixed("wall"), tm.Fixed("slider", "y")],
         drive=tm.Drive("slider", "x", mode="rigid"),
-        medium=medium or coupling_medium("paper", cells),
+        medium=medium,
+        # Facet terms must set in while the material is still stiffer than they are.
+        interpolation=tm.Sigmoid(void_below=-2 if medium.on_facets else -5),
     )
 
 
@@ -82,7 +85,11 @@ def coupling_problem(model, variant, width):
     first, second = variant.strokes
     # With the paper's first weight, 1e4, a hook gains more from closing its clearance than it
     # loses.
-    first_weight = tm.Schedule({20: variant.first_weight / 3, 50: variant.first_weight})
+    first_weight = variant.first_weight / 3
+    # The consistent void already passes on more force as a clearance closes. The paper's needs a
+    # weight that goes on growing.
+    if not model.medium.on_facets:
+        first_weight = tm.Schedule({20: first_weight, 50: variant.first_weight})
     free = tm.Reaction(stroke=first, target=0.0, weight=first_weight)
     held = tm.Reaction(stroke=second, target=variant.target, weight=1e3)
     objective = free + held
@@ -106,6 +113,15 @@ def papers_misfit(update, variant):
 
 def main():
     args = arguments()
+    try:
+        run(args, args.medium or "consistent")
+    except tm.InputError as error:
+        if args.medium or "is from another problem" not in str(error):
+            raise
+        run(args, "paper")  # a run is resumed in the medium in which it began
+
+
+def run(args, medium):
     variant = VARIANTS[args.variant]
     if args.stripe:
         variant = variant._replace(
@@ -114,7 +130,7 @@ def main():
     width = interface_width(args.cells)
     stripe = tm.Stripe(variant.stripe, width=args.stripe_width)
 
-    model = coupling_model(args.cells, coupling_medium(args.medium, args.cells))
+    model = coupling_model(args.cells, coupling_medium(medium, args.cells))
     problem = coupling_problem(model, variant, width)
     start = tm.design(model, 0.2, void=stripe, width=width)
     method = tm.Monolithic() if args.method == "monolithic" else tm.MMA(move=0.02)
@@ -190,8 +206,7 @@ def arguments():
     parser.add_argument(
         "--medium",
         choices=MEDIA,
-        default="paper",
-        help="consistent adds the interior-penalty terms on facets; default: paper",
+        help="the paper's lacks the interior-penalty terms on facets; default: consistent",
     )
     parser.add_argument("--method", choices=["monolithic", "mma"], default="monolithic")
     parser.add_argument(

@@ -23,6 +23,8 @@ MAX_STEP = 0.04
 MAX_STRETCH = 0.35
 #: The factors on the trust when a step is refused, and when one is taken.
 DISTRUST, TRUST = 0.35, 1.6
+#: A step that leaves the errors within so many times what they were gets a second, short one.
+CURABLE = 5
 #: Below this trust the fit has stalled. When its errors change, it starts again from the next.
 STALLED, RENEWED_TRUST = 0.02, 0.3
 #: It also stalls when so many rounds have gained less than this share.
@@ -93,7 +95,7 @@ def rank(part: Part) -> tuple[bool, float]:
 
 
 class ShapeFit:
-    """Gauss-Newton rounds on one rank. Each costs a load path, and a worse step is not taken.
+    """Gauss-Newton rounds on one rank. Each costs a load path or two, and is undone if it is worse.
 
     Parameters
     ----------
@@ -174,10 +176,16 @@ class ShapeFit:
         return self.stalled or (self.error <= tolerance and within_limits)
 
     def round(self) -> None:
-        step = self._step()
-        trial = None if step is None else self._try(self.now.outline.vertices + step)
+        step = self._step(self.now, self.trust)
+        trial = self._try(self.now, step)
+        trust_factor = TRUST
+        if trial is not None and self.merit <= self._merit(trial) < CURABLE * self.merit:
+            # A second-order correction. A long step along a curved valley ends on its side, from
+            # where a short one leads down.
+            trial = self._try(trial, self._step(trial, DISTRUST * self.trust))
+            trust_factor = 1.0
         if trial is not None and self._merit(trial) < self.merit:
-            self._accept(trial)
+            self._accept(trial, trust_factor)
         else:
             self._refuse(step)
         self._merits.append(self.merit)
@@ -198,19 +206,18 @@ class ShapeFit:
         self._refused_length = math.inf
         self._start_again()
 
-    def _step(self) -> np.ndarray | None:
+    def _step(self, start: Shape, trust: float) -> np.ndarray | None:
         """The motion of the vertices to try, or None if the constraints leave none."""
-        now = self.now
-        discretization = now.discretization
-        errors, gradients = self._errors(now)
+        discretization = start.discretization
+        errors, gradients = self._errors(start)
         try:
-            metric = discretization.metric.matrix(now.outline)
-            steps = ShapeStep(metric, discretization.free, errors, gradients, now.constraints)
+            metric = discretization.metric.matrix(start.outline)
+            steps = ShapeStep(metric, discretization.free, errors, gradients, start.constraints)
             step = steps.within(
-                now.outline,
+                start.outline,
                 discretization.part.mesh.cells,
-                self.trust * self._max_step,
-                self.trust * MAX_STRETCH,
+                trust * self._max_step,
+                trust * MAX_STRETCH,
             )
         except (np.linalg.LinAlgError, RuntimeError):
             return None
@@ -220,9 +227,12 @@ class ShapeFit:
             return step * (longest / np.abs(step).max())
         return step
 
-    def _try(self, vertices: np.ndarray) -> Shape | None:
-        """The part with these vertices, unless that is no part or cannot be loaded."""
-        discretization = self.now.discretization
+    def _try(self, start: Shape, step: np.ndarray | None) -> Shape | None:
+        """The part after this step, unless that is no part or cannot be loaded."""
+        if step is None:
+            return None
+        vertices = start.outline.vertices + step
+        discretization = start.discretization
         mesh = discretization.part.mesh
         allowed = self.specification.bounds.allowed
         # A step follows a curved boundary only to first order.
@@ -241,9 +251,9 @@ class ShapeFit:
         except SolveError:
             return None
 
-    def _accept(self, trial: Shape) -> None:
+    def _accept(self, trial: Shape, trust_factor: float) -> None:
         self.now = trial
-        self.trust = min(1.0, self.trust * TRUST)
+        self.trust = min(1.0, self.trust * trust_factor)
         self._refused_length = math.inf
         self.best = min(self.best, self.current, key=rank)
         factor = EXCESS_GROWTH if self._passed_limits(SAFE) else EXCESS_DECAY
@@ -306,10 +316,11 @@ class ShapeFit:
         make_mesh = specification.fine_mesh if self.fine else specification.coarse_mesh
         part = specification.moving(make_mesh(outline, self._coarse_size))
         part.force_map = self._force_map or part.force_map
+        free = free_coordinates(specification, part.mesh, self._size, keep_faces_flat=self.fine)
         discretization = Discretization(
             part,
-            Metric(part, self._size),
-            free_coordinates(specification, part.mesh, self._size, keep_faces_flat=self.fine),
+            Metric(part, self._size, free),
+            free,
             cell_quality(part.mesh.vertices, part.mesh.cells),
             feasible_region(specification, outline),
         )

@@ -16,7 +16,7 @@ from .sensitivity import MovingPart
 #: A motion costs as much as the stretch that it would cause over this share of the part's size.
 LENGTH = 0.2
 #: Ripples in the outline cost more if they are shorter than 2π times so many cells.
-RIPPLE = 1.5
+RIPPLE = 2.2
 #: The dampings that are tried, relative to the Gauss-Newton matrix, least first.
 DAMPINGS = 1e-5 * 2.5 ** np.arange(22)
 #: Constraints give way this much, so that ones that contradict each other still leave a step.
@@ -28,7 +28,8 @@ BROKEN = 1e-3
 class Metric:
     """What a motion of the vertices costs: its H¹ norm, and the bending of the outline."""
 
-    def __init__(self, part: MovingPart, size: float) -> None:
+    def __init__(self, part: MovingPart, size: float, free: np.ndarray) -> None:
+        self._on_roller = free.reshape(-1, 2).sum(axis=1) == 1
         space = part.model.design_space
         length = LENGTH * part.model.domain.size
         self._order = part.order
@@ -39,18 +40,25 @@ class Metric:
         """Over the flattened coordinates."""
         row_starts, columns, values = self._h1().getValuesCSR()
         h1 = scipy.sparse.csr_matrix((values, columns, row_starts))[self._order][:, self._order]
-        curvature = _second_differences(outline)
+        curvature = _second_differences(outline, self._on_roller)
         bending = self._bending_stiffness * curvature.T @ curvature
         return scipy.sparse.kron(h1 + bending, scipy.sparse.eye(2), "csr")
 
 
-def _second_differences(outline: Outline) -> scipy.sparse.csr_matrix:
-    """D, by (edge, vertex), such that |D v|² is the integral of v″² along the outline."""
-    ahead = outline.lengths
-    behind = np.linalg.norm(outline.x - outline.vertices[outline.before], axis=1)
+def _second_differences(outline: Outline, on_roller: np.ndarray) -> scipy.sparse.csr_matrix:
+    """D, by (edge, vertex), such that |D v|² is the integral of v″² along the outline.
+
+    Where the outline meets a roller it goes on as its mirror image, or it would grow a notch there.
+    """
+    leaves = on_roller[outline.start] & on_roller[outline.before] & ~on_roller[outline.end]
+    arrives = on_roller[outline.start] & on_roller[outline.end] & ~on_roller[outline.before]
+    before = np.where(leaves, outline.end, outline.before)
+    after = np.where(arrives, outline.before, outline.end)
+    ahead = np.linalg.norm(outline.vertices[after] - outline.x, axis=1)
+    behind = np.linalg.norm(outline.x - outline.vertices[before], axis=1)
     stencil = np.column_stack([1 / behind, -1 / behind - 1 / ahead, 1 / ahead])
     weights = stencil / np.sqrt((ahead + behind) / 2)[:, None]
-    columns = np.column_stack([outline.before, outline.start, outline.end])
+    columns = np.column_stack([before, outline.start, after])
     rows = np.arange(len(columns)).repeat(3)
     shape = (len(columns), len(outline.vertices))
     return scipy.sparse.csr_matrix((weights.ravel(), (rows, columns.ravel())), shape)

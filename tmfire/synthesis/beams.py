@@ -5,6 +5,7 @@ second moment t³/12.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -70,11 +71,15 @@ class SpringBeams:
         return float(1 / np.hypot(1 / linear, 1 / buckling)) if buckling else linear
 
 
+#: The search for a thickness asks for the same two arms many times.
+_arm = lru_cache(maxsize=2)(Beam)
+
+
 def arm_force(
     space: DesignSpace, striker: Member, anvil: Member, thickness: float, travel: float
 ) -> float:
     """The force between two cantilevers that push on each other's tips."""
-    beams = Beam(space, striker), Beam(space, anvil)
+    beams = _arm(space, striker), _arm(space, anvil)
     force = travel / sum(beam.compliance(thickness)[0, 0] for beam in beams)
     for beam, compressed_heading in zip(beams, (1, -1), strict=True):
         if beam.heading * compressed_heading > PARALLEL:

@@ -20,11 +20,14 @@ SOFTENED = 0.5
 FALLEN = 0.1
 #: Below this share of the peak, the drive is nearly free.
 FREE = 0.03
-#: The chance of a stop at a knee: if no one spring could follow the curve; if a spring that pulls
-#: taut might; and if the curve has fallen before, as a toggle's does before it pulls taut.
+#: The chance of a stop at a knee: if no one spring could follow the curve; and if the curve has
+#: fallen before, as a toggle's does before it pulls taut.
 NEEDED = 0.95
-OPTIONAL = 0.8
 AFTER_CLICK = 0.25
+#: Otherwise a spring that pulls taut may do. The chance then grows between these two, with the
+#: largest factor between the slopes before and after a point.
+OPTIONAL = (0.15, 0.8)
+SHARPNESS = (2.0, 4.0)
 #: The chance of each further stop in a last rise that has several knees.
 FURTHER = 0.5
 
@@ -137,16 +140,23 @@ class TargetStages:
     def _softens_after(self, knee: int) -> bool:
         return self._softens_between(knee, len(self.travels) - 1)
 
+    def _sharpness(self, knee: int) -> float:
+        """The factor by which the slope rises there, or soon after."""
+        before = max(self._slopes[knee - 1], FREE * self.peak / self.travels[-1])
+        return float(self._slopes[knee : knee + 2].max() / before)
+
     def _choose(self, rise: dict[int, float], rng: np.random.Generator) -> list[int]:
         """The knees of one rise that get a stop."""
         first = min(rise)
         free = np.abs(self.forces[: first + 1]).max() < FREE * self.peak
-        if free or self._softens_after(first):
+        if free:  # no spring is free at first and stiff later
+            chance = 1.0
+        elif self._softens_after(first):
             chance = NEEDED
         elif self.forces[first] < (1 - FALLEN) * self.forces[: first + 1].max():
             chance = AFTER_CLICK
         else:
-            chance = OPTIONAL
+            chance = float(np.interp(max(map(self._sharpness, rise)), SHARPNESS, OPTIONAL))
         chosen: list[int] = []
         left = dict(rise)
         while left and rng.random() < chance:

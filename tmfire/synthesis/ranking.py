@@ -15,8 +15,10 @@ BRINK_SKEW = 0.10
 BRINK_SHAPE = 0.20
 #: It leans on its guide with more than this share of the peak force.
 LEANING = 0.05
-#: It depends on friction if that changes its curve by more than this.
-FRICTION = 0.15
+#: It depends on friction if that changes its curve by more than this. The user is told from the
+#: next on: faces that meet side by side always slide a little.
+FRICTION = 0.25
+NOTABLE_FRICTION = 0.15
 #: A print that is half too stiff needs walls 13 % thinner, and one that is 0.08 walls oversize on
 #: each face another 0.16 walls: 1.33 least walls leave room for both. Nearly as much will do.
 SPARE = 0.33
@@ -35,6 +37,7 @@ class Rank(NamedTuple):
     depends_on_friction: bool
     idle_stop: bool
     pieces: float
+    stops: int
     no_wall_to_spare: bool
     sensitivity: float
     score: float
@@ -56,6 +59,7 @@ _LOSER = {
     "depends_on_friction": "depends on friction",
     "idle_stop": "has a stop that does nothing",
     "pieces": "is in more pieces",
+    "stops": "needs more stops",
     "no_wall_to_spare": "leaves no wall to spare for a correction",
     "sensitivity": "changes more with a printer's errors",
     "score": "is further from the curve on average",
@@ -76,6 +80,7 @@ def rank(result: TrialResult) -> Rank:
         depends_on_friction=fit.rubbing > SLIDING,
         idle_stop=result.idle,
         pieces=math.inf,
+        stops=result.stops,
         no_wall_to_spare=True,
         sensitivity=math.inf,
         score=result.score,
@@ -130,6 +135,6 @@ def cautions(result: TrialResult) -> list[str]:
         )
     if reasons.leans_on_guide:
         sentences.append(f"It pushes on its guide with {measured.side_load:.0%} of the peak force.")
-    if reasons.depends_on_friction:
+    if measured.friction > NOTABLE_FRICTION:
         sentences.append(f"Friction can change its force by {measured.friction:.0%} of the peak.")
     return sentences

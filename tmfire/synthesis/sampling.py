@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from ..deadline import check_time
 from ..shape.specification import Specification
 from .beams import SpringBeams
-from .demands import Demand, TargetStages
+from .demands import FREE, Demand, TargetStages
 from .design_space import DesignSpace
 from .members import completed
 from .outlines import Skeleton, Stage, is_clear, springs_fit
@@ -31,14 +31,16 @@ THICKNESS_POWER = 2.6
 #: A spring that is up to so many times too stiff at its thinnest is still tried: the fit can
 #: lengthen it.
 TOO_STIFF = 1.5
-#: So many plans are tried for one start, and so many drawings for each stop and spring of a plan.
-PLANS = 16
+#: For one start the target's knees are chosen up to so many times. Each choice gets so many plans,
+#: and each stop and spring of a plan so many drawings.
+READINGS = 4
+PLANS = 4
 DRAWINGS = 24
 #: Where lopsided starts are allowed, a symmetric specification gets this share of them.
 LOPSIDED = 0.35
 #: A drive that is nearly free gets no spring in this share of the plans. In the others it gets a
-#: faint one, which also steadies the arms.
-UNSPRUNG = 0.7
+#: faint one, which also steadies the arms and keeps the part in one piece.
+UNSPRUNG = 0.5
 
 
 class Start(NamedTuple):
@@ -63,10 +65,14 @@ class Sampler:
         If `relaxed`, one that is far too stiff or too soft will do. Unless it may be `lopsided`, it
         is symmetric where the specification is.
         """
-        demands = self.target.sample(rng)
         mirrored = self.space.symmetric and not (lopsided and rng.random() < LOPSIDED)
         space = self.space.halved() if mirrored else self.space
-        return _first(PLANS, lambda: self.draw(self.plan(space, demands, rng), rng, relaxed))
+
+        def reading() -> Start | None:
+            demands = self.target.sample(rng)
+            return _first(PLANS, lambda: self.draw(self.plan(space, demands, rng), rng, relaxed))
+
+        return _first(READINGS, reading)
 
     def plan(
         self, space: DesignSpace, demands: Sequence[Demand], rng: np.random.Generator
@@ -161,6 +167,8 @@ class Sampler:
         thinnest = THINNEST_SPRING * space.wall
         thickest = max(THICKEST, 2 * space.wall)
         too_stiff = beams.force(thinnest, travel) > TOO_STIFF * force
+        if self.target.is_free(demand):  # it must stay so to its end
+            too_stiff = beams.force(thinnest, demand.travels[-1]) > FREE * self.target.peak
         too_soft = beams.force(thickest, travel) < force
         if (too_stiff or too_soft) and not relaxed:
             return None

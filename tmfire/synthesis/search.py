@@ -38,6 +38,7 @@ class Effort(NamedTuple):
 
 #: Most curves need only a small first generation. It has this many starts for each of their stages.
 FIRST = Effort(16, 0, (Heat(4, 3), Heat(2, 7), Heat(2, 20)))
+SECOND = Effort(12, 8, FIRST.heats)
 LATER = Effort(28, 12, (Heat(6, 3), Heat(3, 7), Heat(2, 20)))
 GENERATIONS = 10
 #: The heats of a part that comes from the user.
@@ -50,7 +51,7 @@ OF_A_KIND = 0.5
 BEFORE_LOPSIDED = 2
 #: A part with a flaw ends the search only after so many generations have found no better one. One
 #: on a brink never does.
-BEFORE_FLAWED = 3
+BEFORE_FLAWED = 2
 #: After so many generations, so many of the best go through topology optimization.
 BEFORE_RESHAPING = 3
 RESHAPED = 2
@@ -63,8 +64,8 @@ OTHER_CELLS = (0.8, 1.15, 0.7, 0.9)
 #: After a first heat it must be nearer and have a rival, since more rounds are cheap.
 FINALIST = 0.9
 EARLY_FINALIST = 0.6
-#: So many finalists of a heat are tested with a printer's errors.
-FINALISTS = 3
+#: Finalists are tested with a printer's errors, so many at a time, until one of them will do.
+FINALISTS = 2
 #: At the end, at most so many more trials are spent on parts that look best but are unconfirmed.
 LAST_TRIALS = 5
 #: With no time and no part, so many starts of any stiffness are tried.
@@ -157,7 +158,7 @@ class Search:
         index = self._generation
         self._generation += 1
         self._accepts_flaws = index >= BEFORE_FLAWED
-        effort = LATER
+        effort = SECOND if index == 1 else LATER
         if not index:
             effort = FIRST._replace(starts=FIRST.starts * self.trials.sampler.target.least_stages)
 
@@ -218,8 +219,10 @@ class Search:
     def _judge(self, results: list[TrialResult], fraction: float) -> None:
         """Test the parts within this fraction of the tolerance, and confirm the best."""
         finalists = _by_score(result for result in results if result.is_within(fraction))
-        self._each("perturbing", finalists[:FINALISTS], self.trials.perturb)
-        self._confirm_finalists()
+        while finalists and not self._has_winner():
+            self._each("perturbing", finalists[:FINALISTS], self.trials.perturb)
+            self._confirm_finalists()
+            del finalists[:FINALISTS]
 
     def _confirm_finalists(self) -> None:
         tested = [x for x in self._latest.values() if x.sensitivity and not x.confirmed]

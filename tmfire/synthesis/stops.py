@@ -201,6 +201,39 @@ class BracedHook(Hook):
         return arms._replace(anvil=arms.anvil | strut.blunt_body(thickness))
 
 
+class Pawl(Stop):
+    """A slanted strut on a stout arm, whose round tip drops in behind the striker's head.
+
+    The pull turns it toward its dead centre, so its force levels off. It rolls, and cannot slip.
+    """
+
+    def probability(self, space: DesignSpace, demand: Demand) -> float:
+        return 2.0 if space.push < -PARALLEL and space.half and demand.softens else 0.0
+
+    def draw(
+        self, space: DesignSpace, gap: float, thickness: float, rng: np.random.Generator
+    ) -> Arms:
+        # Widths count from the centre line, and places along the drive.
+        stem = rng.uniform(0.6, 1.0) * thickness
+        neck = stem + 1.2 * space.gap  # it widens toward the head, to meet the passing tip
+        head = neck + 1.3 * thickness
+        wall = space.local(space.support_root_near(space.middle).point)[0]
+        back = wall + space.plate + 1.5 * space.gap
+        face = back + rng.uniform(1.2, 2) * thickness
+        side = [(0, stem), (face + gap, stem), (face, neck), (face, head), (back, head)]
+        drive = space.local(space.middle)[0]
+        side[0] = (drive, stem)
+
+        tip = np.array([face + gap + thickness / 2, neck + thickness / 2])
+        stout = rng.uniform(1.6, 3)
+        span = rng.uniform(0.6, 1) * (space.high[1] - tip[1] - stout * thickness / 2)
+        shoulder = tip + span * np.array([rng.uniform(0.7, 2), 1])
+        base = space.support_root_near(space.place([wall, shoulder[1]]))
+        anvil = Member.through([base.point, *space.place([shoulder, tip])], [stout, 1])
+        striker = Member.through(list(space.place([(drive, 0), (face, 0)])))
+        return Arms(_symmetric(space, side), anvil.body(thickness), (striker, anvil))
+
+
 def _striker(space: DesignSpace, rng: np.random.Generator) -> tuple[Root, float]:
     """The root of a striker, mostly in the middle of the drive, and its length."""
     root = space.drive_root_near(space.middle) if rng.random() < 0.6 else space.drive_root(rng)

@@ -45,13 +45,17 @@ FACTOR_UNDER_STOP = 1.65
 FORCE_WEIGHT = 0.25
 #: A score is that distance, plus these: for each factor of e on the force; for springs with no wall
 #: to spare; for each violation of the least wall or gap; for each stop, since a spring alone is
-#: simpler and does not rub; for stops that never meet; and at most for faces that slide.
+#: simpler and does not rub; for stops that never meet; for a loose piece; and at most for faces
+#: that slide.
 FACTOR_PENALTY = 0.02
 NO_SPARE_PENALTY = 0.012
 VIOLATION_PENALTY = 0.01
 STOP_PENALTY = 0.02
 IDLE_PENALTY = 0.02
+LOOSE_PENALTY = 0.02
 SLIDING_PENALTY = 0.025
+#: A stop may meet early, but not before this share of its travel.
+STILL_FREE = 0.8
 #: A start that takes more Newton iterations than this slips or snaps too much to be fitted.
 MAX_ITERATIONS = 200
 #: A fit that goes on from an earlier one starts with this trust.
@@ -132,6 +136,7 @@ class Trials:
         score += NO_SPARE_PENALTY * (1 - spare / SPARE) + _penalties(
             specification, result, response
         )
+        score += self._drag(skeleton, response)
         within = np.abs(response.strokes) <= specification.target.max_stroke
         loaded = specification.part(part.outline, self.size, response.curve[:, within])
         return replace(
@@ -241,6 +246,17 @@ class Trials:
             return start and self.sampler.varied(start, rng)
         return self.sampler.start(rng, candidate.relaxed, candidate.lopsided)
 
+    def _drag(self, skeleton: Skeleton, response: Response) -> float:
+        """The share of the peak that a drive which should be free feels. No fit takes that away."""
+        assert self.sampler is not None
+        demand = skeleton.stages[0].demand
+        if not self.sampler.target.is_free(demand):
+            return 0.0
+        space = skeleton.space
+        stroke = space.sign * STILL_FREE * demand.travels[-1] * space.unit / space.speed
+        peak = self.specification.target.peak / (2 if space.half and self._halves else 1)
+        return abs(float(np.interp(stroke, *response.curve))) / peak
+
     def _posed(self, result: TrialResult) -> tuple[Specification, Part]:
         """The problem that is solved for a candidate: its own, or that of its half."""
         specification = self.specification
@@ -335,12 +351,14 @@ def _spare(skeleton: Skeleton, factors: Sequence[float]) -> float:
 
 
 def _penalties(specification: Specification, result: TrialResult, response: Response) -> float:
-    """For stops, for those that never meet, and for faces that slide."""
+    """For stops, for those that never meet, for a loose piece, and for faces that slide."""
     rubbing = response.rubbing / max(specification.target.peak, np.abs(response.forces).max())
     penalty = SLIDING_PENALTY * float(np.interp(rubbing, [SLIDING / 8, SLIDING], [0, 1]))
     penalty += STOP_PENALTY * result.stops
     if result.stops and not response.touches:
         penalty += IDLE_PENALTY
+    if result.part is not None and len(result.part.outline.geoms) > 1:
+        penalty += LOOSE_PENALTY
     return penalty
 
 
