@@ -32,6 +32,9 @@ SLOW_ROUNDS, SLOW_GAIN = 5, 0.06
 #: The error in force steers once the target's points are this near the curve, in a plot whose axes
 #: span the target.
 NEAR = 0.025
+#: A part is judged by its largest error, so the points that are missed by less lose weight, down to
+#: this (Lawson 1961).
+LEAST_EMPHASIS = 0.3
 #: The mesh is made anew when a cell has lost this share of its quality, or an edge is so many sizes
 #: long.
 DEGRADED, LONGEST_EDGE = 0.45, 1.9
@@ -138,7 +141,8 @@ class ShapeFit:
         self._max_iterations = max_iterations
         self._force_map = force_map
         self._max_step = MAX_STEP * specification.model.domain.size
-        self._merits: list[float] = []
+        self._shortfalls: list[float] = []  # after each round
+        self._emphasis = np.ones(len(specification.target.strokes))
         self._excess_weight = EXCESS
         self._refused_length = math.inf  # of the last step
         self.now = self._on_new_mesh(outline)
@@ -188,7 +192,7 @@ class ShapeFit:
             self._accept(trial, trust_factor)
         else:
             self._refuse(step)
-        self._merits.append(self.merit)
+        self._shortfalls.append(self._shortfall())
         self.stalled = self._is_slow() or self.trust < STALLED
         self._choose_errors()
 
@@ -256,6 +260,8 @@ class ShapeFit:
         self.trust = min(1.0, self.trust * trust_factor)
         self._refused_length = math.inf
         self.best = min(self.best, self.current, key=rank)
+        if not self.nearest:
+            self._emphasize_worst()
         factor = EXCESS_GROWTH if self._passed_limits(SAFE) else EXCESS_DECAY
         self._excess_weight = float(np.clip(self._excess_weight * factor, *EXCESS_RANGE))
         lost_quality = 1 - (trial.quality / trial.discretization.quality).min()
@@ -268,10 +274,23 @@ class ShapeFit:
         self.now.discretization.part.move(self.now.outline.vertices)
         self.trust *= DISTRUST
 
+    def _emphasize_worst(self) -> None:
+        errors = self.specification.target.errors(*self.now.response.curve, nearest=False).values
+        emphasis = self._emphasis * np.sqrt(np.abs(errors))
+        if emphasis.any():
+            self._emphasis = np.maximum(emphasis / emphasis.max(), LEAST_EMPHASIS)
+
+    def _shortfall(self) -> float:
+        """The merit; but once the emphasis shifts from round to round, the largest error in it."""
+        if self.nearest:
+            return self.merit
+        errors, _ = self._errors(self.now)
+        errors[: len(self._emphasis)] /= self._emphasis
+        return float(np.abs(errors).max() + THINNESS * self.now.constraints.violation)
+
     def _is_slow(self) -> bool:
-        if len(self._merits) <= SLOW_ROUNDS:
-            return False
-        return self._merits[-1] > (1 - SLOW_GAIN) * self._merits[-1 - SLOW_ROUNDS]
+        earlier = self._shortfalls[:-SLOW_ROUNDS]
+        return bool(earlier) and min(self._shortfalls) > (1 - SLOW_GAIN) * min(earlier)
 
     def _choose_errors(self) -> None:
         """Change to the errors in force once the curve is near, or comes no nearer."""
@@ -286,14 +305,14 @@ class ShapeFit:
         """Forget a stall, for the errors have changed."""
         self.stalled = False
         self.trust = max(self.trust, RENEWED_TRUST)
-        self._merits = []
+        self._shortfalls = []
 
     def _errors(self, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
         """What a step should cancel, and its derivative by (error, flattened coordinate)."""
         response = shape.response
         errors = self.specification.target.errors(response.strokes, response.forces, self.nearest)
-        values = np.append(errors.values, self._excess_weight * response.excess)
-        force_rows = errors.derivative @ response.gradients
+        values = np.append(self._emphasis * errors.values, self._excess_weight * response.excess)
+        force_rows = self._emphasis[:, None] * errors.derivative @ response.gradients
         excess_rows = self._excess_weight * response.excess_gradients
         return values, np.vstack([force_rows, excess_rows])
 

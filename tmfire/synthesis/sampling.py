@@ -31,6 +31,10 @@ THICKNESS_POWER = 2.6
 #: A spring that is up to so many times too stiff at its thinnest is still tried: the fit can
 #: lengthen it.
 TOO_STIFF = 1.5
+#: Arms are at most a random share of the domain thick, within these. Those that then give less than
+#: this share of the force would buckle or slip.
+THICKEST_ARMS = (0.05, 0.22)
+TOO_SOFT = 0.4
 #: For one start the target's knees are chosen up to so many times. Each choice gets so many plans,
 #: and each stop and spring of a plan so many drawings.
 READINGS = 4
@@ -95,7 +99,7 @@ class Sampler:
         skeleton: Skeleton | None = plan
         indices = range(len(plan.stages))
         for index in indices[1:]:
-            skeleton = skeleton and self._with_arms(skeleton, index, rng)
+            skeleton = skeleton and self._with_arms(skeleton, index, rng, relaxed)
         # The last springs lie innermost, where there is least room.
         for index in reversed(indices):
             if plan.stages[index].spring:
@@ -178,7 +182,7 @@ class Sampler:
         return replace(stage, springs=springs, thickness=thickness)
 
     def _with_arms(
-        self, skeleton: Skeleton, index: int, rng: np.random.Generator
+        self, skeleton: Skeleton, index: int, rng: np.random.Generator, relaxed: bool
     ) -> Skeleton | None:
         stage = skeleton.stages[index]
         carrier = max(skeleton.bodies()[0])  # the stage whose body the striker sits on
@@ -186,7 +190,7 @@ class Sampler:
         gap = stage.demand.start - skeleton.stages[carrier].demand.start
 
         def drawing() -> Arms | None:
-            arms = self._sized_arms(space, stage, gap, rng)
+            arms = self._sized_arms(space, stage, gap, rng, relaxed)
             if arms is None:
                 return None
             arms = Arms(space.completed(arms.striker), space.completed(arms.anvil))
@@ -199,7 +203,7 @@ class Sampler:
         return skeleton.with_stage(index, replace(stage, arms=arms, way=way))
 
     def _sized_arms(
-        self, space: DesignSpace, stage: Stage, gap: float, rng: np.random.Generator
+        self, space: DesignSpace, stage: Stage, gap: float, rng: np.random.Generator, relaxed: bool
     ) -> Arms | None:
         """Arms that are thick enough for the stage's largest force, unless they leave the box."""
         stop = stage.stop
@@ -212,7 +216,7 @@ class Sampler:
         least_force = 0.1 * self.target.peak * travel / self.target.travels[-1]
         force = max(stage.demand.forces[strongest], least_force) * rng.uniform(1, 1.5)
         thinnest = THINNEST_ARM * space.wall
-        thickest = max(rng.uniform(0.05, 0.15), thinnest)
+        thickest = max(rng.uniform(*THICKEST_ARMS), thinnest)
         seed = rng.integers(2**32)
 
         def ratio(arms: Arms, thickness: float) -> float:
@@ -223,6 +227,8 @@ class Sampler:
         arms = stop.draw(space, gap, thickness, np.random.default_rng(seed))
         for _ in range(2):  # the arms' shape depends on their thickness
             if not _in_box(space, arms):
+                return None
+            if ratio(arms, thickest) < TOO_SOFT and not relaxed:
                 return None
             thickness = _thickness(partial(ratio, arms), thinnest, thickest)
             arms = stop.draw(space, gap, thickness, np.random.default_rng(seed))

@@ -181,13 +181,16 @@ class Trials:
         score += VIOLATION_PENALTY * fit.now.constraints.violation
         score += NO_SPARE_PENALTY / 4 * (1 - result.spare / SPARE)
         score += _penalties(specification, result, response)
+        part = fit.current if fit.nearest and not fit.stalled else fit.best
+        assert part.fit is not None
         # A new mesh can tip a part over a brink, and leave it worse than it was.
-        if result.fitted and score > result.score + NO_SPARE_PENALTY / 4:
+        scores_worse = score > result.score + NO_SPARE_PENALTY / 4
+        if result.fitted and scores_worse and part.fit.miss > result.fit.miss:
             return replace(result, steps=steps, settled=True)
         return replace(
             result,
             steps=steps,
-            part=self._whole(result, fit.best if fit.stalled else fit.current),
+            part=self._whole(result, part),
             score=score,
             idle=result.stops > 0 and not response.touches,
             fitted=True,
