@@ -298,11 +298,15 @@ def load_path(model: Model, stroke: Levels, load: Levels | None, steps: int) -> 
 
 
 def load_steps(
-    newton: Newton, design: fd.Function, field: fd.Function, levels: Sequence[Level]
+    newton: Newton,
+    design: fd.Function,
+    field: fd.Function,
+    levels: Sequence[Level],
+    tolerance: float = TOLERANCE,
 ) -> Iterator[State]:
     """The state at each level. A SolveError carries those that converged."""
     with stop_annotating():
-        stepper = LoadStepper(newton)
+        stepper = LoadStepper(newton, tolerance=tolerance)
         void = newton.model.void_parameters(field)
     states: list[State] = []
 

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..errors import choice
+from ..analysis.state import SolveError
+from ..errors import InputError, choice
 from ..exports.cad import export
-from ..exports.motion import load_motion, write_motion
+from ..exports.motion import Motion, load_motion, write_motion
 from ..exports.report import write_report
 from ..mechanics.model import Model
 from ..output.files import write_csv
-from ..parallel import on_root
+from ..parallel import on_every_rank, on_root
 from ..part.part import Part
 from ..part.part_file import NAME, save_part
+from ..shape.robustness import Robustness, assess
 from ..shape.specification import Specification
 from ..units import CAD_UNITS
 
@@ -49,9 +51,23 @@ def write_results(
     for name, (strokes, forces) in curves.items():
         write_csv(folder / f"{name}.csv", {"stroke": strokes, "force": forces}, comm=comm)
 
+    motions: list[Motion] = []
+
+    def solve() -> Robustness | None:
+        """The first rank finds the motion, while the last tries a printer's errors."""
+        if comm.rank == 0:
+            motions.append(load_motion(specification, size, part))
+        try:
+            return assess(specification, size, part) if comm.rank == comm.size - 1 else None
+        except (InputError, SolveError):  # the rest is still worth a page
+            return None
+
+    robustness = on_every_rank(comm, solve)[-1]
+
     def report() -> None:
-        motion = load_motion(specification, size, part)
+        (motion,) = motions
+        page = folder / "report.html"
         write_motion(folder / "motion.json", motion)
-        write_report(folder / "report.html", specification, size, part, depth, motion, others, why)
+        write_report(page, specification, part, depth, motion, robustness, others, why)
 
     on_root(comm, report)

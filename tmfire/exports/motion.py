@@ -13,6 +13,7 @@ from ..analysis.stepping import load_path, load_steps
 from ..geometry.nearest import point_tree
 from ..output.files import write_atomically
 from ..part.part import Part
+from ..shape.sensitivity import TOLERANCE
 from ..shape.specification import FINE, Specification
 
 FORMAT = 1
@@ -53,7 +54,7 @@ def load_motion(specification: Specification, size: float, part: Part) -> Motion
     levels = load_path(model, [leg[-1] for leg in specification.target.legs()], None, FRAMES)
     try:
         newton = specification.moving(mounted).newton
-        states = Curve(list(load_steps(newton, newton.design, newton.design, levels)))
+        states = Curve(list(load_steps(newton, newton.design, newton.design, levels, TOLERANCE)))
     except SolveError as error:
         states = error.curve
     moved = [mesh.outline(mesh.vertices + x.displacement.dat.data_ro[nodes]) for x in states]

@@ -17,12 +17,10 @@ from mpi4py import MPI
 
 from .. import plot
 from ..analysis.force_map import ForceMap
-from ..analysis.state import SolveError
 from ..contact.verification import peak_of
-from ..errors import InputError
 from ..output.files import write_atomically
 from ..part.part import Part
-from ..shape.robustness import Robustness, assess
+from ..shape.robustness import Robustness
 from ..shape.specification import Specification
 from ..shape.target import from_rest
 from .motion import Motion
@@ -37,19 +35,15 @@ MARGIN = 0.02
 def write_report(
     path: Path,
     specification: Specification,
-    size: float,
     part: Part,
     depth: float,
     motion: Motion,
+    robustness: Robustness | None,
     others: Sequence[tuple[str, Part | None]],
     why: str,
 ) -> None:
-    """On this rank alone. The part is loaded again with a printer's errors, on cells of `size`."""
+    """On this rank alone."""
     assert part.fit is not None
-    try:
-        robustness = assess(specification, size, part)
-    except (InputError, SolveError):  # the rest is still worth a page
-        robustness = None
     say = Wording(specification.model, depth)
     canvas = _Canvas(specification, motion.outlines)
     frames = [

@@ -123,8 +123,8 @@ class Sigmoid(Interpolation):
     penalty
         :math:`p` in the RAMP stiffness :math:`\rho / (1 + p (1 - \rho))`.
     void_below
-        The regularization sets in at this :math:`\chi`, and acts in full one unit lower. The default
-        is the paper's. To optimize with facet terms, −2 is better: at −5 they outweigh the
+        The regularization sets in at this :math:`\chi`, and acts in full one unit lower. The
+        default is the paper's. To optimize with facet terms, −2 is better: at −5 they outweigh the
         material, so the void stiffens as :math:`\chi` falls, and the optimizer is slow to settle.
     """
 

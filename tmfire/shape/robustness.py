@@ -1,7 +1,7 @@
 """How much a part's curve changes with a printer's errors, by solving for each."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..analysis.state import SolveError
 from ..part.part import Part
 from ..units import MILLIMETRES
+from .halves import Halves, is_symmetric
 from .sensitivity import MovingPart, Response
 from .specification import Specification
 
@@ -19,6 +20,8 @@ PRINTING_TOLERANCE, TOLERANCE_IN_WALLS = 0.05, 0.05
 LARGEST_TOLERANCE = 0.15
 #: The coefficients of friction that are tried: dry plastic, and rubber.
 FRICTIONS = (0.3, 0.8)
+#: A few per cent matter little here, so steps with friction are so many times their usual length.
+LONGER_STEPS = 2.5
 
 
 class Robustness(NamedTuple):
@@ -81,11 +84,34 @@ def printing_tolerance(specification: Specification) -> float:
     return min(PRINTING_TOLERANCE / MILLIMETRES[unit], LARGEST_TOLERANCE * wall)
 
 
-def assess(specification: Specification, size: float, part: Part) -> Robustness:
+def assess(
+    specification: Specification, size: float, part: Part, frictions: Sequence[float] = FRICTIONS
+) -> Robustness:
     """Load the part in the plane on this rank's coarse cells: as drawn, and with each error.
 
     It raises InputError or SolveError if the part itself cannot be loaded.
     """
+    if not is_symmetric(specification, part.outline):
+        return _assess(specification, size, part, frictions)
+    halves = Halves(specification)
+    half = _assess(halves.specification(part.outline), size, halves.halved(part), frictions)
+
+    def doubled(curve: np.ndarray | None) -> np.ndarray | None:
+        return None if curve is None else curve * [[1], [2]]
+
+    return Robustness(
+        half.nominal * [[1], [2]],
+        half.offset,
+        doubled(half.shrunk),
+        doubled(half.grown),
+        {friction: doubled(curve) for friction, curve in half.with_friction.items()},
+        side_load=0.0,
+    )
+
+
+def _assess(
+    specification: Specification, size: float, part: Part, frictions: Sequence[float]
+) -> Robustness:
     mounted = specification.coarse_mesh(part.outline, size)
     moving = specification.moving(mounted)
     moving.self_contact_only = False
@@ -98,9 +124,10 @@ def assess(specification: Specification, size: float, part: Part) -> Robustness:
 
     moving.grow(0.0)  # a MovingPart starts from the mesh as it was made
     with_friction = {}
-    for friction in FRICTIONS if nominal.touches else ():
+    for friction in frictions if nominal.touches else ():
         rubbing = specification.moving(mounted, friction)
         rubbing.self_contact_only = False
+        rubbing.newton.longest_stroke *= LONGER_STEPS
         with_friction[friction] = _curve(specification, rubbing, designed_offset)
         rubbing.grow(0.0)
     return Robustness(nominal.curve, offset, shrunk, grown, with_friction, nominal.side_load)

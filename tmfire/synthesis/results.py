@@ -20,7 +20,7 @@ class Sensitivity(NamedTuple):
         With every surface out or in by the printing tolerance; and what is left of that once the
         force is rescaled.
     friction
-        With the coefficients of dry plastic and of rubber.
+        With the coefficient of rubber.
     skew
         With the part's middle pushed a little to one side.
     side_load

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from ..deadline import check_time
 from ..shape.specification import Specification
 from .beams import SpringBeams
-from .demands import FREE, Demand, TargetStages
+from .demands import Demand, TargetStages
 from .design_space import DesignSpace
 from .members import completed
 from .outlines import Skeleton, Stage, is_clear, springs_fit
@@ -31,13 +31,12 @@ THICKNESS_POWER = 2.6
 #: A spring that is up to so many times too stiff at its thinnest is still tried: the fit can
 #: lengthen it.
 TOO_STIFF = 1.5
-#: Arms are at most a random share of the domain thick, within these. Those that then give less than
-#: this share of the force would buckle or slip.
+#: Arms are at most a random share of the domain thick, within these.
 THICKEST_ARMS = (0.05, 0.22)
-TOO_SOFT = 0.4
-#: For one start the target's knees are chosen up to so many times. Each choice gets so many plans,
-#: and each stop and spring of a plan so many drawings.
-READINGS = 4
+#: Weak arms buckle or slip, so they must give a share of the force: less in each attempt at a
+#: start. An attempt chooses the target's knees anew and gets so many plans, and each stop and
+#: spring of a plan so many drawings.
+LEAST_STRENGTHS = (0.4, 0.2, 0.1, 0.0)
 PLANS = 4
 DRAWINGS = 24
 #: Where lopsided starts are allowed, a symmetric specification gets this share of them.
@@ -45,6 +44,8 @@ LOPSIDED = 0.35
 #: A drive that is nearly free gets no spring in this share of the plans. In the others it gets a
 #: faint one, which also steadies the arms and keeps the part in one piece.
 UNSPRUNG = 0.5
+#: Its linear force may be this share of the peak above the target's. Stretched, it stiffens.
+FAINT = 0.01
 
 
 class Start(NamedTuple):
@@ -72,11 +73,12 @@ class Sampler:
         mirrored = self.space.symmetric and not (lopsided and rng.random() < LOPSIDED)
         space = self.space.halved() if mirrored else self.space
 
-        def reading() -> Start | None:
+        for least_strength in LEAST_STRENGTHS:
             demands = self.target.sample(rng)
-            return _first(PLANS, lambda: self.draw(self.plan(space, demands, rng), rng, relaxed))
-
-        return _first(READINGS, reading)
+            for _ in range(PLANS):
+                if start := self.draw(self.plan(space, demands, rng), rng, relaxed, least_strength):
+                    return start
+        return None
 
     def plan(
         self, space: DesignSpace, demands: Sequence[Demand], rng: np.random.Generator
@@ -93,13 +95,19 @@ class Sampler:
             stages.append(Stage(demand, spring, stop))
         return Skeleton(space, tuple(stages))
 
-    def draw(self, plan: Skeleton, rng: np.random.Generator, relaxed: bool = False) -> Start | None:
+    def draw(
+        self,
+        plan: Skeleton,
+        rng: np.random.Generator,
+        relaxed: bool = False,
+        least_strength: float = 0.0,
+    ) -> Start | None:
         """Draw a plan's stops in the order in which they meet, and then its springs around them."""
         check_time()
         skeleton: Skeleton | None = plan
         indices = range(len(plan.stages))
         for index in indices[1:]:
-            skeleton = skeleton and self._with_arms(skeleton, index, rng, relaxed)
+            skeleton = skeleton and self._with_arms(skeleton, index, rng, least_strength)
         # The last springs lie innermost, where there is least room.
         for index in reversed(indices):
             if plan.stages[index].spring:
@@ -171,10 +179,11 @@ class Sampler:
         thinnest = THINNEST_SPRING * space.wall
         thickest = max(THICKEST, 2 * space.wall)
         too_stiff = beams.force(thinnest, travel) > TOO_STIFF * force
-        if self.target.is_free(demand):  # it must stay so to its end
-            too_stiff = beams.force(thinnest, demand.travels[-1]) > FREE * self.target.peak
         too_soft = beams.force(thickest, travel) < force
         if (too_stiff or too_soft) and not relaxed:
+            return None
+        drag = beams.force(thinnest, demand.travels[-1]) - demand.forces[-1]
+        if self.target.is_free(demand) and drag > FAINT * self.target.peak:
             return None
         thickness = _thickness(lambda t: beams.force(t, travel) / force, thinnest, thickest)
         if not springs_fit(space, springs, thickness):
@@ -182,7 +191,7 @@ class Sampler:
         return replace(stage, springs=springs, thickness=thickness)
 
     def _with_arms(
-        self, skeleton: Skeleton, index: int, rng: np.random.Generator, relaxed: bool
+        self, skeleton: Skeleton, index: int, rng: np.random.Generator, least_strength: float
     ) -> Skeleton | None:
         stage = skeleton.stages[index]
         carrier = max(skeleton.bodies()[0])  # the stage whose body the striker sits on
@@ -190,7 +199,7 @@ class Sampler:
         gap = stage.demand.start - skeleton.stages[carrier].demand.start
 
         def drawing() -> Arms | None:
-            arms = self._sized_arms(space, stage, gap, rng, relaxed)
+            arms = self._sized_arms(space, stage, gap, rng, least_strength)
             if arms is None:
                 return None
             arms = Arms(space.completed(arms.striker), space.completed(arms.anvil))
@@ -203,7 +212,12 @@ class Sampler:
         return skeleton.with_stage(index, replace(stage, arms=arms, way=way))
 
     def _sized_arms(
-        self, space: DesignSpace, stage: Stage, gap: float, rng: np.random.Generator, relaxed: bool
+        self,
+        space: DesignSpace,
+        stage: Stage,
+        gap: float,
+        rng: np.random.Generator,
+        least_strength: float,
     ) -> Arms | None:
         """Arms that are thick enough for the stage's largest force, unless they leave the box."""
         stop = stage.stop
@@ -228,7 +242,7 @@ class Sampler:
         for _ in range(2):  # the arms' shape depends on their thickness
             if not _in_box(space, arms):
                 return None
-            if ratio(arms, thickest) < TOO_SOFT and not relaxed:
+            if ratio(arms, thickest) < least_strength:
                 return None
             thickness = _thickness(partial(ratio, arms), thinnest, thickest)
             arms = stop.draw(space, gap, thickness, np.random.default_rng(seed))

@@ -71,7 +71,7 @@ LAST_TRIALS = 5
 #: With no time and no part, so many starts of any stiffness are tried.
 LAST_RESORTS = 24
 #: On several ranks, each does about so many trials between two checkpoints.
-BATCH = 4
+BATCH = 8
 
 
 class Search:
@@ -214,6 +214,8 @@ class Search:
     def _fit(self, result: TrialResult, rounds: int, keep_spare: bool) -> TrialResult:
         if not result.fitted and result.name in self._candidates:
             return self.trials.begin(result, self._candidates[result.name], rounds)
+        if result.is_within(EARLY_FINALIST):  # it only waits for a rival
+            return result
         return self.trials.improve(result if keep_spare else replace(result, spare=0.0), rounds)
 
     def _judge(self, results: list[TrialResult], fraction: float) -> None:

@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..part.part import SLIDING, Part
 from ..shape.finishing import FINE_ROUNDS, finish, second_opinion
 from ..shape.halves import Halves, can_halve
-from ..shape.robustness import Robustness, assess
+from ..shape.robustness import FRICTIONS, Robustness, assess
 from ..shape.sensitivity import Response
 from ..shape.shape_fit import ShapeFit
 from ..shape.specification import FINE, FINEST, Specification
@@ -54,7 +54,9 @@ STOP_PENALTY = 0.02
 IDLE_PENALTY = 0.02
 LOOSE_PENALTY = 0.02
 SLIDING_PENALTY = 0.025
-#: A stop may meet early, but not before this share of its travel.
+#: A drive that should be free is penalized by so many times its force, at this share of its free
+#: travel: a stop may meet a little early.
+DRAG_PENALTY = 3.0
 STILL_FREE = 0.8
 #: A start that takes more Newton iterations than this slips or snaps too much to be fitted.
 MAX_ITERATIONS = 200
@@ -136,7 +138,7 @@ class Trials:
         score += NO_SPARE_PENALTY * (1 - spare / SPARE) + _penalties(
             specification, result, response
         )
-        score += self._drag(skeleton, response)
+        score += DRAG_PENALTY * self._drag(skeleton, response)
         within = np.abs(response.strokes) <= specification.target.max_stroke
         loaded = specification.part(part.outline, self.size, response.curve[:, within])
         return replace(
@@ -209,9 +211,9 @@ class Trials:
 
     def perturb(self, result: TrialResult) -> TrialResult:
         """Load the part with each of a printer's errors."""
-        specification, part = self._posed(result)
+        assert result.part is not None
         try:
-            robustness = assess(specification, self.size, part)
+            robustness = assess(self.specification, self.size, result.part, [max(FRICTIONS)])
         except FAILURES:
             return replace(result, sensitivity=Sensitivity(1.0, 1.0, 1.0, 1.0, 0.0))
         could_balance = self.sampler is not None and self.sampler.space.symmetric
@@ -232,7 +234,8 @@ class Trials:
 
     def confirm(self, result: TrialResult, deadline: float = math.inf) -> TrialResult:
         """The last rounds, on finer cells; and then the whole part as it stands, on a new mesh."""
-        specification, part = self._posed(result)
+        # Finer cells make hinges softer or stiffer, which a little of the spare wall must make up.
+        specification, part = self._posed(replace(result, spare=0.0))
         size = self.size * FINEST / FINE  # its fine cells are then those that will judge it
         *_, part = finish(specification, part, size, FINE_ROUNDS, deadline, confirm=False)
         part = second_opinion(self.specification, self._whole(result, part), self.size)
@@ -302,7 +305,7 @@ class Trials:
             )
         except FAILURES:
             return 1.0
-        return robustness.change(response.curve * [[1], [0.5 if result.halved else 1]])
+        return robustness.change(response.curve)
 
 
 def _best_factors(
