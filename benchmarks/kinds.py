@@ -22,6 +22,7 @@ SHOWN_IN = {
     "cushion": ("two clicks", 3),
     "hook": ("leash", 0),
     "braced hook": ("latch", 0),
+    "pawl": ("latch", 0),
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

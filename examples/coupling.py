@@ -95,10 +95,10 @@ def coupling_problem(model, variant, width):
     objective = free + held
     if variant.level_weight:
         # The arm swings freely. Unless it stays level just before contact, the hook rides over its
-        # catch.
-        objective += tm.Integral(
-            swing, stroke=0.75 * first, weight=tm.Schedule({10: 1e-4, 30: variant.level_weight})
-        )
+        # catch. The consistent void is felt sooner.
+        before_contact = (0.5 if model.medium.on_facets else 0.75) * first
+        level_weight = tm.Schedule({10: 1e-4, 30: variant.level_weight})
+        objective += tm.Integral(swing, stroke=before_contact, weight=level_weight)
     return tm.Problem(
         model, objective + tm.InterfaceWidth(width), volume_fraction=variant.volume_fraction
     )

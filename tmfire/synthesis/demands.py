@@ -6,6 +6,7 @@ The stages act side by side, so each is asked for what it adds to those before i
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from ..geometry.nearest import rounded
 from ..shape.specification import Specification
@@ -24,10 +25,10 @@ FREE = 0.03
 #: fallen before, as a toggle's does before it pulls taut.
 NEEDED = 0.95
 AFTER_CLICK = 0.25
-#: Otherwise a spring that pulls taut may do. The chance then grows between these two, with the
-#: largest factor between the slopes before and after a point.
+#: Otherwise a spring that pulls taut may do, if the knee is round. The chance grows between these
+#: two with its sharpness, the largest factor between the slopes before and after a point.
 OPTIONAL = (0.15, 0.8)
-SHARPNESS = (2.0, 4.0)
+SHARPNESS = (4.0, 8.0)
 #: The chance of each further stop in a last rise that has several knees.
 FURTHER = 0.5
 
@@ -88,6 +89,9 @@ class TargetStages:
         self.peak = float(np.abs(self.forces).max())
         self._slopes = np.diff(self.forces) / np.diff(self.travels)
         self.rises = self._rises()
+        # A spring pulls taut only from a support that the drive leaves behind.
+        hindmost = space.local(shapely.get_coordinates(space.supports))[:, 0].min()
+        self._may_pull_taut = hindmost < self.travels[-1] / 2
 
     @property
     def least_stages(self) -> int:
@@ -141,22 +145,23 @@ class TargetStages:
         return self._softens_between(knee, len(self.travels) - 1)
 
     def _sharpness(self, knee: int) -> float:
-        """The factor by which the slope rises there, or soon after."""
+        """The factor by which the slope rises there."""
         before = max(self._slopes[knee - 1], FREE * self.peak / self.travels[-1])
-        return float(self._slopes[knee : knee + 2].max() / before)
+        return float(self._slopes[knee] / before)
 
     def _choose(self, rise: dict[int, float], rng: np.random.Generator) -> list[int]:
         """The knees of one rise that get a stop."""
         first = min(rise)
         free = np.abs(self.forces[: first + 1]).max() < FREE * self.peak
-        if free:  # no spring is free at first and stiff later
+        sharpness = max(map(self._sharpness, rise)) if self._may_pull_taut else np.inf
+        if free and sharpness > SHARPNESS[1]:  # no spring is free at first, and then stiff at once
             chance = 1.0
         elif self._softens_after(first):
             chance = NEEDED
         elif self.forces[first] < (1 - FALLEN) * self.forces[: first + 1].max():
             chance = AFTER_CLICK
         else:
-            chance = float(np.interp(max(map(self._sharpness, rise)), SHARPNESS, OPTIONAL))
+            chance = float(np.interp(sharpness, SHARPNESS, OPTIONAL))
         chosen: list[int] = []
         left = dict(rise)
         while left and rng.random() < chance:

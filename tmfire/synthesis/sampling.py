@@ -41,10 +41,11 @@ PLANS = 4
 DRAWINGS = 24
 #: Where lopsided starts are allowed, a symmetric specification gets this share of them.
 LOPSIDED = 0.35
-#: A drive that is nearly free gets no spring in this share of the plans. In the others it gets a
-#: faint one, which also steadies the arms and keeps the part in one piece.
-UNSPRUNG = 0.5
-#: Its linear force may be this share of the peak above the target's. Stretched, it stiffens.
+#: A drive that is nearly free gets a faint spring, which steadies the arms and keeps the part in
+#: one piece. It gets none in this share of the plans: if its force is below `FAINT`, and if above.
+UNSPRUNG = 0.6
+UNSPRUNG_IF_FELT = 0.1
+#: The linear force of such a spring may be this share of the peak above the target's.
 FAINT = 0.01
 
 
@@ -85,7 +86,8 @@ class Sampler:
     ) -> Skeleton:
         """A skeleton that has the kinds of its springs and stops, and no members yet."""
         first, *later = demands
-        if later and self.target.is_free(first) and rng.random() < UNSPRUNG:
+        unsprung = UNSPRUNG_IF_FELT if first.forces[-1] > FAINT * self.target.peak else UNSPRUNG
+        if later and self.target.is_free(first) and rng.random() < unsprung:
             stages = [Stage(first)]
         else:
             stages = [Stage(first, Spring.choose(space, first, rng))]
