@@ -54,8 +54,8 @@ STOP_PENALTY = 0.02
 IDLE_PENALTY = 0.02
 LOOSE_PENALTY = 0.02
 SLIDING_PENALTY = 0.025
-#: A drive that should be free is penalized by so many times its force, at this share of its free
-#: travel: a stop may meet a little early.
+#: A drive that should be free is penalized by so many times its excess force, at this share of its
+#: free travel: a stop may meet a little early.
 DRAG_PENALTY = 3.0
 STILL_FREE = 0.8
 #: A start that takes more Newton iterations than this slips or snaps too much to be fitted.
@@ -138,7 +138,7 @@ class Trials:
         score += NO_SPARE_PENALTY * (1 - spare / SPARE) + _penalties(
             specification, result, response
         )
-        score += DRAG_PENALTY * self._drag(skeleton, response)
+        score += DRAG_PENALTY * self._drag(specification.target, skeleton, response)
         within = np.abs(response.strokes) <= specification.target.max_stroke
         loaded = specification.part(part.outline, self.size, response.curve[:, within])
         return replace(
@@ -252,16 +252,16 @@ class Trials:
             return start and self.sampler.varied(start, rng)
         return self.sampler.start(rng, candidate.relaxed, candidate.lopsided)
 
-    def _drag(self, skeleton: Skeleton, response: Response) -> float:
-        """The share of the peak that a drive which should be free feels. No fit takes that away."""
+    def _drag(self, target: Target, skeleton: Skeleton, response: Response) -> float:
+        """The share of the peak by which a nearly free drive is too heavy. No fit mends that."""
         assert self.sampler is not None
         demand = skeleton.stages[0].demand
         if not self.sampler.target.is_free(demand):
             return 0.0
+        wanted = demand.forces[-1] / self.sampler.target.peak
         space = skeleton.space
         stroke = space.sign * STILL_FREE * demand.travels[-1] * space.unit / space.speed
-        peak = self.specification.target.peak / (2 if space.half and self._halves else 1)
-        return abs(float(np.interp(stroke, *response.curve))) / peak
+        return max(abs(float(np.interp(stroke, *response.curve))) / target.peak - wanted, 0)
 
     def _posed(self, result: TrialResult) -> tuple[Specification, Part]:
         """The problem that is solved for a candidate: its own, or that of its half."""
