@@ -27,8 +27,12 @@ AIM = 0.6
 FINE_ROUNDS = 8
 #: The fine fit has caught up with the coarse one when its error is within this factor of that's.
 CAUGHT_UP = 1.1
-#: Space mapping consults the true model at most so many times after the first.
-MAPPINGS = 3
+#: Space mapping consults the true model at most so many times after the first. In between, the fit
+#: has so many rounds to cut the error to this share.
+MAPPINGS = 8
+MAPPED_ROUNDS, ONE_MAPPING = 4, 0.3
+#: Within the tolerance it ends once so many mappings have left more than this share of the error.
+STANDSTILLS, GAIN = 2, 0.9
 #: Before it there may be so many rounds on coarse cells, in this share of the time that is left.
 COARSE_ROUNDS, COARSE_TIME = 30, 0.5
 #: A point that is within this share of the domain of one of its sides belongs on it.
@@ -168,6 +172,7 @@ def space_mapping(
     The fit's own forces are mapped onto the judge's, and the fit goes on with that map.
     """
     fit = None
+    standstills = 0
     try:
         for _ in range(MAPPINGS):
             assert part.fit is not None
@@ -176,15 +181,21 @@ def space_mapping(
             fit = fit or refit(specification, part.outline, size, fine=True)
             fit.calibrate(part.fit.curve)
             start = fit.now
-            for _ in range(FINE_ROUNDS):
-                if fit.done(AIM * aim) or time.monotonic() > deadline:
+            # The map holds near this shape and on this mesh, so the fit must not go far.
+            enough = max(AIM * aim, ONE_MAPPING * part.fit.miss)
+            for _ in range(MAPPED_ROUNDS):
+                remeshed = fit.now.discretization.part is not start.discretization.part
+                if remeshed or fit.done(enough) or time.monotonic() > deadline:
                     break
                 fit.round()
             if fit.now is start:
                 return
+            last = part
             part = judge(fit.current)
             yield part
-            if fit.stalled:
+            assert part.fit is not None and last.fit is not None
+            standstills += part.fit.miss > GAIN * last.fit.miss and part.fit.reached
+            if standstills == STANDSTILLS:
                 return
     except (InputError, SolveError):  # the parts so far stand
         return
