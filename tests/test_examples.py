@@ -175,6 +175,16 @@ def test_coupling(run, table, tmp_path):
     }
 
 
+def test_a_coupling_is_resumed_in_the_medium_in_which_it_began(run, table):
+    run("coupling", "--cells 20 --updates 0 --medium paper")
+    first_force = table("history")["force_3"]
+    run("coupling", "--cells 20 --updates 1 --resume")
+    assert table("history")["update"].tolist() == [0, 1]
+    assert table("history")["force_3"][0] == first_force
+    with pytest.raises(SystemExit, match="another problem"):
+        run("coupling", "--cells 20 --updates 2 --resume --medium consistent")
+
+
 def test_coupling_from_design_to_part(run, table, tmp_path):
     run("coupling", "--cells 20 --updates 25 --levels 2 --fine-updates 1 --verify")
     coarse, fine = table("level-1/history"), table("history")

@@ -13,8 +13,11 @@ from mpi4py import MPI
 import tmfire as tm
 from tmfire.contact.boundary_conditions import BoundaryConditions
 from tmfire.options import SolverOptions
+from tmfire.part.part_mesh import PartMesh
 from tmfire.shape import shape_fit as fitting
+from tmfire.shape.outline_geometry import Outline
 from tmfire.shape.sensitivity import MovingPart
+from tmfire.shape.shape_step import _second_differences
 from tmfire.shape.target import Target
 
 #: A C on the floor whose upper arm is pressed down. A knob on it meets the lower arm at a stroke of
@@ -92,18 +95,40 @@ def test_taylor_where_only_the_area_in_contact_changes(monkeypatch):
     assert np.log2(remainders[:-1] / remainders[1:]).min() > 1.85
 
 
-def test_a_post_gets_the_width_that_its_stiffness_asks_for():
+POST = tm.Part(shapely.box(4, 0, 6, 10))
+
+
+def post_model():
     domain = tm.rectangle((10, 10), (5, 5), simplices=True)
-    model = tm.Model(
-        domain,
-        tm.NeoHookean(young=1, poisson=0),
-        tm.Fixed("bottom"),
-        tm.Drive("top", (0, -1)),
-        element="P1",
-    )
-    part = fit(
-        model, tm.Part(shapely.box(4, 0, 6, 10)), [0.01], [0.0017], tolerance=0.005, cell_size=0.5
-    )
+    material = tm.NeoHookean(young=1, poisson=0)
+    return tm.Model(domain, material, tm.Fixed("bottom"), tm.Drive("top", (0, -1)), element="P1")
+
+
+def test_a_fit_lowers_the_largest_error_and_not_the_mean():
+    """The best line misses an outlier at 3/4 of the stroke by 4/7 of it; least squares by 7/10."""
+    strokes = np.array([0.01, 0.02, 0.03, 0.04])
+    outlier = 0.1
+    forces = 0.2 * (strokes + [0, 0, outlier * strokes[-1], 0])
+    with pytest.warns(UserWarning, match="returns its best part"):
+        part = fit(post_model(), POST, strokes, forces, cell_size=1.0)
+    assert 0.99 * 4 / 7 < part.fit.miss / outlier < (4 / 7 + 7 / 10) / 2
+
+
+def test_a_kink_at_a_line_of_symmetry_counts_as_bending():
+    side = np.arange(4) / 4
+    edges = [(side, 0 * side), (1 + 0 * side, side), (1 - side, 1 + 0 * side), (0 * side, 1 - side)]
+    square = np.hstack(edges).T
+    outline = Outline(PartMesh(square, np.zeros((0, 3)), {}, [[np.arange(16)]]), square)
+    x = square[:, 0]
+    bending = _second_differences(outline, on_roller=x == 0)
+    corners = [0, 12]
+    # With its mirror image x² is smooth, with a curvature of 2 over a length of 1/4.
+    assert (bending @ x**2)[corners] == pytest.approx(2 * np.sqrt(1 / 4))
+    assert (bending @ x)[corners] == pytest.approx(2 / np.sqrt(1 / 4))  # the slope jumps by 2
+
+
+def test_a_post_gets_the_width_that_its_stiffness_asks_for():
+    part = fit(post_model(), POST, [0.01], [0.0017], tolerance=0.005, cell_size=0.5)
     widths = [
         part.outline.intersection(shapely.LineString([(0, y), (10, y)])).length
         for y in np.arange(0.05, 10, 0.1)
@@ -117,9 +142,9 @@ def test_a_refused_step_on_the_fine_mesh_is_not_tried_again(monkeypatch):
     force = verify(clip_model(), CLIP, 1.0, steps=2).fitted.force[-1]
     lengths = []
 
-    def refuse(self, vertices):
+    def refuse(self, start, step):
         if self.fine:
-            lengths.append(np.abs(vertices - self.now.outline.vertices).max())
+            lengths.append(np.abs(step).max())
 
     monkeypatch.setattr(fitting.ShapeFit, "_try", refuse)
     with pytest.warns(UserWarning, match="returns its best part"):
@@ -132,10 +157,10 @@ def test_it_closes_a_gap_that_is_open_at_the_last_stroke(friction, monkeypatch):
     changes = []
     accept = fitting.ShapeFit._accept
 
-    def watched(self, trial):
+    def watched(self, trial, trust_factor):
         """Each step is measured on its own mesh, before that is made anew."""
         changes.append(self._merit(trial) - self.merit)
-        accept(self, trial)
+        accept(self, trial, trust_factor)
 
     monkeypatch.setattr(fitting.ShapeFit, "_accept", watched)
     model = clip_model()

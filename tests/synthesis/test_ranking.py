@@ -50,6 +50,13 @@ def test_within_the_tolerance_the_part_that_forgives_wins(fault, reason, flawed)
     assert reason in sentence and "0.5%" in sentence
 
 
+def test_a_spring_alone_wins_over_a_stop_that_is_a_little_steadier():
+    spring = result(0.02)
+    stop = replace(result(0.01, offset=0.15), stops=1)
+    assert ranked([stop, spring]) == [spring, stop]
+    assert "more stops" in why_it_won(spring, [stop])
+
+
 def test_beyond_the_tolerance_the_error_decides():
     brink = result(0.02, skew=0.5)
     assert ranked([result(0.04), brink])[0] is brink

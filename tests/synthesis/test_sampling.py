@@ -66,6 +66,17 @@ def test_a_curve_with_a_knee_gets_faces_that_meet_there(direction, kind):
         assert late.intersects(outline - moving)
 
 
+def test_a_round_knee_gets_a_stop_mostly_where_no_spring_can_pull_taut():
+    def share_with_stops(forces, direction):
+        target = sampler([1, 2, 3, 4], 0.01 * np.array(forces), direction=direction).target
+        return np.mean([len(target.sample(np.random.default_rng(k))) > 1 for k in range(60)])
+
+    cubic = [1, 4, 11, 24]
+    assert share_with_stops(cubic, (0, 1)) < 0.35
+    assert share_with_stops(cubic, (0, -1)) > 0.65
+    assert share_with_stops([1, 2, 3, 24], (0, 1)) > 0.65
+
+
 def test_a_symmetric_problem_gets_symmetric_starts_unless_lopsided_ones_are_allowed():
     drawing = sampler(STROKES, FORCES)
 

@@ -8,12 +8,13 @@ import shapely
 from buttons import apart, specification
 
 import tmfire as tm
+from tmfire.shape import robustness
 from tmfire.shape.halves import can_halve
 from tmfire.shape.target import Target
 from tmfire.synthesis.ranking import rank
 from tmfire.synthesis.results import TrialResult
 from tmfire.synthesis.sampling import Sampler
-from tmfire.synthesis.trials import Trials
+from tmfire.synthesis.trials import Candidate, Trials
 
 PLATES = shapely.box(0, 0, 20, 1) | shapely.box(8, 11, 12, 12)
 
@@ -39,6 +40,24 @@ def test_a_half_gives_the_curve_of_the_whole():
     by_halves = work.improve(diamond(halved=True), rounds=0)
     assert by_halves.fit.curve == pytest.approx(whole.fit.curve, rel=0.03)
     assert apart(whole.part.outline, by_halves.part.outline) < 0.02
+
+
+def test_a_printers_errors_act_on_a_half_as_on_the_whole(monkeypatch):
+    by_halves = robustness.assess(specification(), 0.7, diamond().part)
+    monkeypatch.setattr(robustness, "is_symmetric", lambda *_: False)
+    whole = robustness.assess(specification(), 0.7, diamond().part)
+    assert by_halves.grown == pytest.approx(whole.grown, rel=0.03)
+    assert by_halves.offset_change == pytest.approx(whole.offset_change, rel=0.05)
+
+
+@pytest.mark.slow
+def test_a_pawl_follows_a_pull_that_catches_and_levels_off():
+    """The best straight line from the catch is 20 % off these points."""
+    work = trials([1, 1.6, 2.2, 2.8], [0, 0.024, 0.036, 0.04], direction=(0, 1), wall=0.4)
+    candidates = [Candidate((seed,)) for seed in range(12)]
+    pawls = [x for x in candidates if work.draw(x) and work.draw(x).skeleton.kind == "pawl"]
+    fitted = (work.begin(work.screen(TrialResult("pawl"), x), x, rounds=15) for x in pawls)
+    assert any(result.fit.miss < 0.05 for result in fitted)
 
 
 def test_only_what_is_symmetric_in_all_its_supports_is_halved():

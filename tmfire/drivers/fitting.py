@@ -97,7 +97,7 @@ def fit_shape(
     tolerance
         It stops when no force is off by more than this share of the largest.
     rounds
-        The most steps to try. Each loads the part once.
+        The most steps to try. Each loads the part once or twice.
     cell_size
         Of the triangles; by default 1/36 of the domain's length. The last rounds use finer ones.
     output, resume, overwrite
