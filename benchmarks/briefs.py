@@ -3,12 +3,17 @@
 Beyond the first five, each target is the curve of a known part, which it never sees.
 """
 
+import sys
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 import tmfire as tm
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "peers"))
+import ipc_part
 
 Span = float | tuple[float, float]
 
@@ -68,6 +73,27 @@ class Brief(NamedTuple):
             shapely.transform(self.known & shapely.box(0, 0, *self.box), lambda x: x * self.length)
         )
         return strokes, forces_of(model, part, strokes)
+
+
+def independent_forces(brief: Brief, dxf: Path) -> np.ndarray:
+    """At the brief's strokes, by the code in tests/peers/ipc_part.py."""
+    width, height = brief.box
+    sides = {"left": (0, (0, height)), "right": (width, (0, height))}
+    sides |= {"bottom": ((0, width), 0), "top": ((0, width), height)}
+
+    def bounds(place: str | tuple[Span, Span]) -> np.ndarray:
+        spans = sides[place] if isinstance(place, str) else place
+        return np.hstack([np.broadcast_to(span, 2) for span in spans]) + np.tile([-1e-3, 1e-3], 2)
+
+    along, across = "xy" if brief.direction[0] else "yx"
+    drive = (along if sum(brief.direction) > 0 else f"m{along}", *bounds(brief.driven))
+    fixes = [("xy", *bounds(place)) for place in brief.held] + [(across, *bounds(brief.driven))]
+    outline = shapely.transform(ipc_part.read_dxf(dxf), lambda x: x / brief.length)
+    mesh = ipc_part.triangulate(outline, max(brief.box) / 60)
+    bulk = brief.young / 3 / (1 - 2 * brief.poisson)
+    shear = brief.young / 2 / (1 + brief.poisson)
+    part = ipc_part.Part(*mesh, bulk, shear, fixes, drive, 0.0, brief.plane)
+    return brief.length * brief.modulus * np.array(list(part.curve(brief.strokes)))
 
 
 def forces_of(model: tm.Model, part: tm.Part, strokes: np.ndarray) -> np.ndarray:
@@ -519,7 +545,7 @@ STAGED = {
     ),
 }
 
-#: More of those, written before any was run. Nothing was tuned on them.
+#: More of those, written before any was run. Stalls of the fit were later studied on the third.
 UNTUNED = {
     "shutter": Brief(
         (36, 26),

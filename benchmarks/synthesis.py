@@ -11,7 +11,17 @@ from pathlib import Path
 import firedrake as fd
 import matplotlib.pyplot as plt
 import numpy as np
-from briefs import DRAWN, FIRST, PAPER, SECOND, STAGED, THIRD, UNTUNED, forces_of
+from briefs import (
+    DRAWN,
+    FIRST,
+    PAPER,
+    SECOND,
+    STAGED,
+    THIRD,
+    UNTUNED,
+    forces_of,
+    independent_forces,
+)
 
 import tmfire as tm
 
@@ -33,6 +43,7 @@ parser.add_argument(
 )
 parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--time-limit", type=float, default=600, metavar="SECONDS")
+parser.add_argument("--independent", action="store_true", help="judge by tests/peers/ipc_part.py")
 parser.add_argument("--output", default="out/synthesis", metavar="DIR")
 args = parser.parse_args()
 everything = {name: brief for briefs in SETS.values() for name, brief in briefs.items()}
@@ -70,7 +81,10 @@ for k, (name, brief) in enumerate(briefs.items()):
     )
     cpu += time.process_time()
     wall += time.perf_counter()
-    found = forces_of(model, tm.load_part(folder / "part.dxf"), strokes)
+    if args.independent:
+        found = independent_forces(brief, folder / "part.dxf")
+    else:
+        found = forces_of(model, tm.load_part(folder / "part.dxf"), strokes)
     error = np.abs(found - forces).max() / np.abs(forces).max()
     errors.append(np.inf if part.fit.faults else error)
     times.append(cpu)

@@ -31,7 +31,7 @@ from ..shape.outline_geometry import SOLID, VOID, Outline
 from ..shape.shape_fit import rank
 from ..shape.specification import Specification
 from ..synthesis.folder import RESULTS
-from .results import check_exportable, write_results
+from .results import check_exportable, checked_thickness, write_results
 from .synthesis import GAP, WALL
 
 #: For a part that does not record it, the cell size is this share of the domain.
@@ -177,10 +177,7 @@ def _specification(
         )
     requirements = part.requirements or _guessed_requirements(model, part)
     if thickness is not None:
-        thickness = number("thickness", thickness, above=0)
-        if model.thickness not in (None, thickness):
-            raise InputError(f"thickness is {thickness:g}, and the model's {model.thickness:g}.")
-        requirements = replace(requirements, depth=thickness)
+        requirements = replace(requirements, depth=checked_thickness(model, thickness))
     if min_wall is not None:
         bounds = replace(requirements.bounds, wall=number("min_wall", min_wall, above=0))
         requirements = replace(requirements, bounds=bounds)

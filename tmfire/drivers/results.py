@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..analysis.state import SolveError
-from ..errors import InputError, choice
+from ..errors import InputError, choice, number
 from ..exports.cad import export
 from ..exports.motion import Motion, load_motion, write_motion
 from ..exports.report import write_report
@@ -27,6 +27,17 @@ def check_exportable(model: Model) -> None:
     """Refuse, before the long work, a model whose part could not be written."""
     if model.units:
         choice("For CAD files, the model's unit of length", model.units[0], CAD_UNITS)
+
+
+def checked_thickness(model: Model, thickness: float) -> float:
+    """The depth that a user gives for the print, which must not contradict the model's."""
+    thickness = number("thickness", thickness, above=0)
+    if model.thickness not in (None, thickness):
+        raise InputError(
+            f"thickness is {thickness:g}, and the model's is {model.thickness:g}. "
+            "Give it to the model alone."
+        )
+    return thickness
 
 
 def write_results(

@@ -41,7 +41,7 @@ from ..synthesis.sampling import Sampler
 from ..synthesis.search import Search
 from ..synthesis.trials import Trials
 from .fitting import specification_of, within_bounds
-from .results import DEPTH, check_exportable, write_results
+from .results import DEPTH, check_exportable, checked_thickness, write_results
 
 #: By default the least wall is this share of the domain, and the least gap this share of the wall.
 WALL = 1 / 40
@@ -229,7 +229,9 @@ def check_brief(
         solver,
         printer,
     )
-    depth = _depth(model, thickness)
+    depth = model.thickness or DEPTH * domain.size
+    if thickness is not None:
+        depth = checked_thickness(model, thickness)
     specification = replace(specification, self_contact_only=start is None, depth=depth)
     size = float(np.clip(CELL * wall, *np.multiply(CELL_RANGE, domain.size)))
 
@@ -244,19 +246,6 @@ def check_brief(
         sampler = None
     on_root(domain.comm, lambda: check_reach(specification))
     return Brief(specification, size, own, sampler)
-
-
-def _depth(model: Model, thickness: float | None) -> float:
-    """Of the printer's files."""
-    if thickness is None:
-        return model.thickness or DEPTH * model.domain.size
-    thickness = number("thickness", thickness, above=0)
-    if model.thickness not in (None, thickness):
-        raise InputError(
-            f"The model has a thickness of {model.thickness:g}, and synthesize was given "
-            f"{thickness:g}. Give it to the model alone."
-        )
-    return thickness
 
 
 def _search(

@@ -33,7 +33,7 @@ SLOW_ROUNDS, SLOW_GAIN = 5, 0.06
 #: span the target.
 NEAR = 0.025
 #: A part is judged by its largest error, so the points that are missed by less lose weight, down to
-#: this (Lawson 1961).
+#: this, as in Lawson's algorithm.
 LEAST_EMPHASIS = 0.3
 #: The mesh is made anew when a cell has lost this share of its quality, or an edge is so many sizes
 #: long.
