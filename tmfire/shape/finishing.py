@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import shapely
@@ -70,8 +71,16 @@ def finish(
             break
         fine.round()
         yield fine.best
-    if confirm:
-        yield second_opinion(specification, fine.best, size)
+    if not confirm:
+        return
+    part = second_opinion(specification, fine.best, size)
+    assert part.fit is not None
+    # A small difference between the meshes is made up for. A large one is a brink, and stays.
+    if rounds and part.fit.reached:
+        judge = partial(judged, specification, size=size)
+        mapped = space_mapping(specification, part, size, judge, aim, deadline)
+        part = min([part, *mapped], key=rank)
+    yield part
 
 
 def in_depth(
