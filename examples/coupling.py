@@ -21,7 +21,8 @@ class Variant(NamedTuple):
     target: float  # the traction at the second stroke, MPa
     volume_fraction: float
     stripe: list[tuple[float, float]]  # the void that parts wall from slider at the start
-    first_weight: float
+    first_weight: float  # in the paper's medium
+    consistent_weight: float  # the same in the consistent one
     level_weight: float
     updates: int
     holding_force: float = 0.08  # what --fit asks of the part at the second stroke, N/mm
@@ -29,9 +30,11 @@ class Variant(NamedTuple):
 
 HOOK = [(0, 8), (30, 12), (35, 10), (33, 0)]
 VARIANTS = {
-    "paper": Variant((0.1 * L, 0.15 * L), 0.1, 0.35, HOOK, 3e5, 0.01, 100),
-    "light": Variant((0.1 * L, 0.15 * L), 0.05, 0.2, HOOK, 5e5, 0.04, 150, 0.03),
-    "reversed": Variant((-0.1 * L, -0.2 * L), -0.1, 0.35, [(0, 4), (24, 26)], 1e4, 0, 150, -0.7),
+    "paper": Variant((0.1 * L, 0.15 * L), 0.1, 0.35, HOOK, 3e5, 1e5, 0.01, 100),
+    "light": Variant((0.1 * L, 0.15 * L), 0.05, 0.2, HOOK, 5e5, 8e4, 0.04, 150, 0.03),
+    "reversed": Variant(
+        (-0.1 * L, -0.2 * L), -0.1, 0.35, [(0, 4), (24, 26)], 1e4, 1e4 / 3, 0, 150, -0.7
+    ),
 }
 MEDIA = "consistent", "paper"
 
@@ -85,11 +88,11 @@ def coupling_problem(model, variant, width):
     first, second = variant.strokes
     # With the paper's first weight, 1e4, a hook gains more from closing its clearance than it
     # loses.
-    first_weight = variant.first_weight / 3
-    # The consistent void already passes on more force as a clearance closes. The paper's needs a
-    # weight that goes on growing.
-    if not model.medium.on_facets:
-        first_weight = tm.Schedule({20: first_weight, 50: variant.first_weight})
+    first_weight = tm.Schedule({20: variant.first_weight / 3, 50: variant.first_weight})
+    # The consistent void passes on more force across a clearance. With that weight the optimizer
+    # would shorten the hook's tips until they slip.
+    if model.medium.on_facets:
+        first_weight = variant.consistent_weight
     free = tm.Reaction(stroke=first, target=0.0, weight=first_weight)
     held = tm.Reaction(stroke=second, target=variant.target, weight=1e3)
     objective = free + held

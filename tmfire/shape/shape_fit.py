@@ -49,6 +49,9 @@ EXCESS_GROWTH, EXCESS_DECAY = 1.3, 0.5
 #: A step is refused if loading takes this many Newton iterations more than twice as many as before:
 #: it has set off snaps.
 EXTRA_ITERATIONS = 150
+#: A map of the forces knows only the contacts that it was made with. So with one, a step is refused
+#: if it makes the force so many times as sensitive to the shape, as a new hard contact does.
+NEW_CONTACT = 2
 #: The fit keeps strain and stress below this share of their limits, since peaks differ from mesh to
 #: mesh.
 SAFE = 0.93
@@ -85,6 +88,11 @@ class Shape:
     @property
     def polygons(self) -> shapely.MultiPolygon:
         return self.discretization.part.mesh.outline(self.outline.vertices)
+
+    @property
+    def sensitivity(self) -> float:
+        """The most that a force can change if no coordinate moves by more than 1."""
+        return float(np.abs(self.response.gradients).sum(axis=1).max())
 
     @property
     def quality(self) -> np.ndarray:
@@ -251,9 +259,13 @@ class ShapeFit:
         max_iterations = EXTRA_ITERATIONS + 2 * self.now.response.iterations
         try:
             discretization.part.move(vertices)
-            return self._loaded(discretization, max_iterations)
+            trial = self._loaded(discretization, max_iterations)
         except SolveError:
             return None
+        is_mapped = self._force_map is not None
+        if is_mapped and trial.sensitivity > NEW_CONTACT * self.now.sensitivity:
+            return None
+        return trial
 
     def _accept(self, trial: Shape, trust_factor: float) -> None:
         self.now = trial
