@@ -158,7 +158,10 @@ def coarse_to_fine(
     try:
         fit = refit(specification, part.outline, size, fine=False, force_map=force_map)
         for _ in range(COARSE_ROUNDS):
-            if fit.done(aim) or time.monotonic() - start > COARSE_TIME * (deadline - start):
+            # Coarse cells err by as much as the tolerance. To go on would only change the shape,
+            # which the map knows nothing of.
+            is_late = time.monotonic() - start > COARSE_TIME * (deadline - start)
+            if fit.done(specification.tolerance) or is_late:
                 break
             fit.round()
         part = judge(fit.best)
@@ -187,7 +190,7 @@ def space_mapping(
             assert part.fit is not None
             if (part.fit.miss <= aim and not part.fit.faults) or time.monotonic() > deadline:
                 return
-            fit = fit or refit(specification, part.outline, size, fine=True)
+            fit = fit or refit(specification, part.outline, size, True, ForceMap.scaling())
             fit.calibrate(part.fit.curve)
             start = fit.now
             # The map holds near this shape and on this mesh, so the fit must not go far.

@@ -181,7 +181,7 @@ class SymmetricFit(ShapeFit):
         outline: shapely.MultiPolygon,
         size: float,
         fine: bool,
-        force_map: ForceMap | None,
+        force_map: ForceMap,
     ) -> None:
         self._halves = Halves(specification)
         super().__init__(
@@ -190,7 +190,7 @@ class SymmetricFit(ShapeFit):
             size,
             fine,
             specification.final_iterations,
-            force_map and force_map._replace(shifts=force_map.shifts / 2),
+            force_map._replace(shifts=force_map.shifts / 2),
         )
 
     @property
@@ -206,7 +206,7 @@ def refit(
     outline: shapely.MultiPolygon,
     size: float,
     fine: bool,
-    force_map: ForceMap | None = None,
+    force_map: ForceMap,
 ) -> ShapeFit:
     """A new fit of a finished part. One that is symmetric, and leans on no guide, stays so."""
     if is_symmetric(specification, outline):

@@ -350,7 +350,7 @@ class ShapeFit:
         free = free_coordinates(specification, part.mesh, self._size, keep_faces_flat=self.fine)
         discretization = Discretization(
             part,
-            Metric(part, self._size, free),
+            Metric(part, self._size, free, mapped=self._force_map is not None),
             free,
             cell_quality(part.mesh.vertices, part.mesh.cells),
             feasible_region(specification, outline),
