@@ -78,6 +78,7 @@ def main():
 
     media = {"paper": coupling_medium("paper", args.cells), "default": tm.ThirdMedium()}
     models = {name: coupling_model(args.cells, medium) for name, medium in media.items()}
+    models["default"].interpolation.void_below.assign(-5)  # the same void in both
     print("design medium  processor seconds for each iteration:", *PARTS, "all")
     for stage in "start", "hook":
         totals = []

@@ -46,6 +46,7 @@ def example():
                     *perf,
                     sys.executable,
                     ROOT / "examples/coupling.py",
+                    "--medium=paper",
                     "--output",
                     f"{folder}/{name}",
                 ],

@@ -41,8 +41,7 @@ MEDIA = "consistent", "paper"
 
 def coupling_medium(name, cells):
     if name == "consistent":
-        # With facet terms. The default floor would add to the force before contact, and with half
-        # of this one the stretched void turns unstable.
+        # With facet terms. The default floor would add to the force before contact.
         return tm.ThirdMedium(floor=0.01)
     # The paper's medium, with a stiffer void and a faster Newton method. On a very fine mesh,
     # stretched void turns unstable unless some of its regularization remains.
@@ -90,7 +89,7 @@ def coupling_problem(model, variant, width):
     # loses.
     first_weight = tm.Schedule({20: variant.first_weight / 3, 50: variant.first_weight})
     # The consistent void passes on more force across a clearance. With that weight the optimizer
-    # would shorten the hook's tips until they slip.
+    # would open it until the hook slips.
     if model.medium.on_facets:
         first_weight = variant.consistent_weight
     free = tm.Reaction(stroke=first, target=0.0, weight=first_weight)

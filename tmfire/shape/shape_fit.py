@@ -287,7 +287,8 @@ class ShapeFit:
         self.trust *= DISTRUST
 
     def _emphasize_worst(self) -> None:
-        errors = self.specification.target.errors(*self.now.response.curve, nearest=False).values
+        strokes, forces = self.now.response.curve
+        errors = self.specification.target.errors(strokes, forces, nearest=False).values
         emphasis = self._emphasis * np.sqrt(np.abs(errors))
         if emphasis.any():
             self._emphasis = np.maximum(emphasis / emphasis.max(), LEAST_EMPHASIS)
