@@ -349,9 +349,12 @@ class ShapeFit:
         part = specification.moving(make_mesh(outline, self._coarse_size))
         part.force_map = self._force_map or part.force_map
         free = free_coordinates(specification, part.mesh, self._size, keep_faces_flat=self.fine)
+        # A map of the forces holds only near its shape. But local changes would sharpen a click's
+        # hinges to notches, whose stiffness no two meshes agree on.
+        local = self._force_map is not None and not specification.target.falls
         discretization = Discretization(
             part,
-            Metric(part, self._size, free, mapped=self._force_map is not None),
+            Metric(part, self._size, free, local),
             free,
             cell_quality(part.mesh.vertices, part.mesh.cells),
             feasible_region(specification, outline),

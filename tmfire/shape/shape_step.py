@@ -15,8 +15,8 @@ from .sensitivity import MovingPart
 
 #: A motion costs as much as the stretch that it would cause over this share of the part's size.
 LENGTH = 0.2
-#: A map of the forces holds only near its shape. With this share walls rather thin than move.
-MAPPED_LENGTH = 0.05
+#: With this share, walls thin rather than move.
+LOCAL_LENGTH = 0.05
 #: Ripples in the outline cost more if they are shorter than 2π times so many cells.
 RIPPLE = 2.2
 #: The dampings that are tried, relative to the Gauss-Newton matrix, least first.
@@ -30,10 +30,10 @@ BROKEN = 1e-3
 class Metric:
     """What a motion of the vertices costs: its H¹ norm, and the bending of the outline."""
 
-    def __init__(self, part: MovingPart, size: float, free: np.ndarray, mapped: bool) -> None:
+    def __init__(self, part: MovingPart, size: float, free: np.ndarray, local: bool) -> None:
         self._on_roller = free.reshape(-1, 2).sum(axis=1) == 1
         space = part.model.design_space
-        length = (MAPPED_LENGTH if mapped else LENGTH) * part.model.domain.size
+        length = (LOCAL_LENGTH if local else LENGTH) * part.model.domain.size
         self._order = part.order
         self._h1 = Assembler(helmholtz(space, length, fd.dx(domain=space.mesh(), degree=2)))
         self._bending_stiffness = length**2 * (RIPPLE * size) ** 4 / size

@@ -20,6 +20,8 @@ STEERING = 12
 STEPS = 10
 #: Beside a target's own points, the way between them counts this much, if it counts.
 BETWEEN = 0.5
+#: A curve falls if it loses this share of its peak.
+FALLEN = 0.1
 #: A point that is nearer to a curve than this, in the plot's units, lies on it.
 ON_CURVE = 1e-12
 
@@ -118,6 +120,12 @@ class Target:
     @property
     def max_stroke(self) -> float:
         return float(np.abs(self.strokes).max())
+
+    @property
+    def falls(self) -> bool:
+        """Whether the force falls somewhere, as in a click."""
+        forces = self.judged[1]
+        return bool((np.maximum.accumulate(forces) - forces).max() > FALLEN * self.peak)
 
     def legs(self) -> list[np.ndarray]:
         """The strokes to load a part through: outward from rest, in each direction that has any."""

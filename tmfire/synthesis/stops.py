@@ -204,7 +204,7 @@ class BracedHook(Hook):
 class Pawl(Stop):
     """A slanted strut on a stout arm, whose round tip drops in behind the striker's head.
 
-    The pull turns it toward its dead centre, so its force levels off. It rolls, and cannot slip.
+    The pull turns it toward its dead centre, so its force levels off. It cannot slip off.
     """
 
     def probability(self, space: DesignSpace, demand: Demand) -> float:
@@ -220,9 +220,8 @@ class Pawl(Stop):
         wall = space.local(space.support_root_near(space.middle).point)[0]
         back = wall + space.plate + 1.5 * space.gap
         face = back + rng.uniform(1.2, 2) * thickness
-        side = [(0, stem), (face + gap, stem), (face, neck), (face, head), (back, head)]
         drive = space.local(space.middle)[0]
-        side[0] = (drive, stem)
+        side = [(drive, stem), (face + gap, stem), (face, neck), (face, head), (back, head)]
 
         tip = np.array([face + gap + thickness / 2, neck + thickness / 2])
         stout = rng.uniform(1.6, 3)
