@@ -67,6 +67,26 @@ def learn(
     offset: float | None,
 ) -> Lesson:
     """From the `records` of the printed `part`. The `offset` is one that the user has measured."""
+    depth, _ = depth_map(specification, part)
+    try:
+        return _learn(specification, part, size, records, offset, depth)
+    except InputError:
+        if specification.model.thickness is None:
+            raise
+    # In a click's valley the depth's effect can be large, and is the least certain part of the
+    # model. A test is not refused for lacking it.
+    even = ForceMap.scaling(float(np.median(depth.ratios)))
+    return _learn(specification, part, size, records, offset, even)
+
+
+def _learn(
+    specification: Specification,
+    part: Part,
+    size: float,
+    records: Sequence[Record],
+    offset: float | None,
+    depth: ForceMap,
+) -> Lesson:
     nominal = replace(
         specification,
         target=densely(specification.target),
@@ -74,7 +94,6 @@ def learn(
         self_contact_only=False,
         printer=None,
     )
-    depth, _ = depth_map(specification, part)
     surrogate = Surrogate(nominal, part.outline, size, depth)
     assert part.fit is not None
     designed = np.interp(surrogate.strokes, *part.fit.curve)
