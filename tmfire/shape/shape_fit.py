@@ -16,6 +16,7 @@ from .outline_geometry import Outline, cell_quality
 from .sensitivity import MovingPart, Response, passed_limits
 from .shape_step import Metric, ShapeStep
 from .specification import FINE, Specification
+from .target import has_click
 
 #: At full trust a step moves no vertex by more than this share of the domain.
 MAX_STEP = 0.04
@@ -351,7 +352,7 @@ class ShapeFit:
         free = free_coordinates(specification, part.mesh, self._size, keep_faces_flat=self.fine)
         # A map of the forces holds only near its shape. But local changes would sharpen a click's
         # hinges to notches, whose stiffness no two meshes agree on.
-        local = self._force_map is not None and not specification.target.falls
+        local = self._force_map is not None and not has_click(specification.target.judged[1])
         discretization = Discretization(
             part,
             Metric(part, self._size, free, local),

@@ -121,12 +121,6 @@ class Target:
     def max_stroke(self) -> float:
         return float(np.abs(self.strokes).max())
 
-    @property
-    def falls(self) -> bool:
-        """Whether the force falls somewhere, as in a click."""
-        forces = self.judged[1]
-        return bool((np.maximum.accumulate(forces) - forces).max() > FALLEN * self.peak)
-
     def legs(self) -> list[np.ndarray]:
         """The strokes to load a part through: outward from rest, in each direction that has any."""
         strokes = np.sort(np.append(self.strokes, _fillers(self.strokes)))
@@ -199,6 +193,12 @@ def _places_at_same_stroke(curve: np.ndarray, points: np.ndarray) -> tuple[np.nd
     strokes = curve[:, 0]
     segment = np.searchsorted(strokes, points[:, 0]).clip(1, len(strokes) - 1) - 1
     return segment, (points[:, 0] - strokes[segment]) / np.diff(strokes)[segment]
+
+
+def has_click(forces: np.ndarray) -> bool:
+    """Whether these forces, in order of stroke, fall somewhere."""
+    lost = np.maximum.accumulate(forces) - forces
+    return bool(lost.max() > FALLEN * np.abs(forces).max())
 
 
 def from_rest(points: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import shapely
 
 from ..geometry.nearest import rounded
 from ..shape.specification import Specification
-from ..shape.target import FALLEN
+from ..shape.target import FALLEN, has_click
 from .design_space import DesignSpace
 
 #: At a knee the slope rises by this factor, and the force then gains this share of the peak.
@@ -58,8 +58,7 @@ class Demand(NamedTuple):
     @property
     def falls(self) -> bool:
         """Whether the force falls, as in a click."""
-        lost = np.maximum.accumulate(self.forces) - self.forces
-        return bool(lost.max() > FALLEN * np.abs(self.forces).max())
+        return has_click(self.forces)
 
 
 class TargetStages:

@@ -184,9 +184,10 @@ class Sampler:
         too_soft = beams.force(thickest, travel) < force
         if (too_stiff or too_soft) and not relaxed:
             return None
-        drag = beams.force(thinnest, demand.travels[-1]) - demand.forces[-1]
-        if self.target.is_free(demand) and drag > FAINT * self.target.peak:
-            return None
+        if self.target.is_free(demand):
+            drag = beams.force(thinnest, demand.travels[-1]) - demand.forces[-1]
+            if drag > FAINT * self.target.peak:
+                return None
         thickness = _thickness(lambda t: beams.force(t, travel) / force, thinnest, thickest)
         if not springs_fit(space, springs, thickness):
             return None
