@@ -86,21 +86,21 @@ def swing(state):
 def coupling_problem(model, variant, width):
     first, second = variant.strokes
     # With the paper's first weight, 1e4, a hook gains more from closing its clearance than it
-    # loses.
-    first_weight = tm.Schedule({20: variant.first_weight / 3, 50: variant.first_weight})
-    # The consistent void passes on more force across a clearance. With that weight the optimizer
-    # would open it until the hook slips.
+    # loses. And the arm swings freely: unless it stays level until contact, the hook rides over its
+    # catch.
     if model.medium.on_facets:
+        # This void passes on more force across a clearance, and so lifts the arm for longer.
         first_weight = variant.consistent_weight
+        level_strokes = [0.65 * first, first]
+    else:
+        first_weight = tm.Schedule({20: variant.first_weight / 3, 50: variant.first_weight})
+        level_strokes = [0.75 * first]
     free = tm.Reaction(stroke=first, target=0.0, weight=first_weight)
     held = tm.Reaction(stroke=second, target=variant.target, weight=1e3)
     objective = free + held
-    if variant.level_weight:
-        # The arm swings freely. Unless it stays level just before contact, the hook rides over its
-        # catch. The consistent void is felt sooner.
-        before_contact = (0.5 if model.medium.on_facets else 0.75) * first
+    for stroke in level_strokes if variant.level_weight else ():
         level_weight = tm.Schedule({10: 1e-4, 30: variant.level_weight})
-        objective += tm.Integral(swing, stroke=before_contact, weight=level_weight)
+        objective += tm.Integral(swing, stroke=stroke, weight=level_weight)
     return tm.Problem(
         model, objective + tm.InterfaceWidth(width), volume_fraction=variant.volume_fraction
     )
