@@ -396,7 +396,7 @@ SECOND = {
     ),
 }
 
-#: The briefs that were written once the method was fixed. Nothing was tuned on them.
+#: These came last, and had the least part in it.
 THIRD = {
     "C spring": Brief(
         (32, 36),
@@ -529,7 +529,7 @@ THIRD = {
 PRESS = ((15, 35), 40), (0, -1)
 KEY = ((20, 30), 40), (0, -1)
 
-#: Curves of several stages, on which the cushions were developed.
+#: Curves of several stages, on which the stops were developed.
 STAGED = {
     "stairs": Brief(
         (50, 40), ["bottom"], *PRESS, [2, 7, 9, 14], [0.1, 0.1, 0.25, 0.25], young=5, poisson=0.45
@@ -543,10 +543,6 @@ STAGED = {
         young=5,
         poisson=0.45,
     ),
-}
-
-#: More of those, written before any was run. Stalls of the fit were later studied on the third.
-UNTUNED = {
     "shutter": Brief(
         (36, 26),
         ["left", "right"],
@@ -586,5 +582,70 @@ UNTUNED = {
         [0.12, 0.13, 0.13, 0.45],
         young=6,
         plane="stress",
+    ),
+}
+
+#: More of those, the last three of three stages. Nothing was tuned on them.
+UNTUNED = {
+    "half press": Brief(
+        (44, 34),
+        ["bottom"],
+        ((13, 31), 34),
+        (0, -1),
+        [1.5, 4, 5.5, 9],
+        [0.06, 0.07, 0.2, 0.2],
+        wall=0.9,
+        young=4,
+        poisson=0.42,
+    ),
+    "click and plateau": Brief(
+        (56, 38),
+        ["left", "right"],
+        ((22, 34), 38),
+        (0, -1),
+        [2, 5.5, 8, 12],
+        [0.1, 0.05, 0.22, 0.22],
+        young=4.5,
+        poisson=0.4,
+    ),
+    "slack and plateau": Brief(
+        (46, 32),
+        ["left"],
+        (46, (11, 21)),
+        (1, 0),
+        [2.5, 4, 5, 6.5],
+        [0.005, 0.3, 0.4, 0.42],
+        young=8,
+    ),
+    "three rates": Brief(
+        (40, 52),
+        ["right"],
+        (0, (17, 35)),
+        (1, 0),
+        [1.5, 3, 5, 7, 8, 9],
+        [0.02, 0.04, 0.14, 0.24, 0.5, 0.76],
+        young=6,
+        poisson=0.35,
+        plane="stress",
+    ),
+    "stairs and stop": Brief(
+        (60, 48),
+        ["bottom"],
+        ((18, 42), 48),
+        (0, -1),
+        [2, 5, 7, 11, 13],
+        [0.12, 0.12, 0.3, 0.3, 0.8],
+        young=5,
+        poisson=0.45,
+    ),
+    "two clicks and stop": Brief(
+        (64, 50),
+        ["left", "right"],
+        ((25, 39), 50),
+        (0, -1),
+        [2, 6, 9, 13, 16],
+        [0.15, 0.06, 0.24, 0.12, 0.7],
+        young=6,
+        poisson=0.45,
     ),
 }

@@ -12,6 +12,7 @@ from tmfire.synthesis.ranking import cautions, rank, ranked, why_it_won
 from tmfire.synthesis.results import Sensitivity, TrialResult
 
 STEADY = Sensitivity(offset=0.2, shape=0.02, friction=0.0, skew=0.01, side_load=0.0)
+WAVE = shapely.LineString([(x, np.sin(x)) for x in np.arange(0, 30, 0.5)])
 
 
 def result(miss, outline=None, idle=False, **changes):
@@ -39,6 +40,7 @@ def result(miss, outline=None, idle=False, **changes):
         ({"outline": shapely.box(0, 0, 2, 2) | shapely.box(3, 0, 5, 2)}, "pieces", False),
         ({"outline": shapely.box(0, 0, 1.1, 9)}, "no wall to spare", False),
         ({"offset": 0.3}, "printer's errors", False),
+        ({"offset": 0.195, "outline": WAVE.buffer(0.8)}, "more bends", False),
     ],
 )
 def test_within_the_tolerance_the_part_that_forgives_wins(fault, reason, flawed):

@@ -78,7 +78,7 @@ def _of_tests(
 
 def _of_stiffness_and_offset(estimate: Estimate, unit: str, offset_given: bool) -> Iterator[str]:
     printer = estimate.printer
-    log_spread, offset_spread, _ = estimate.spread
+    log_spread, offset_spread, *_ = estimate.spread
     stiffness = _with_spread(printer.stiffness, printer.stiffness * log_spread)
     if offset_given:
         yield f"With the given offset, the material is {stiffness} times as stiff as the model's."

@@ -1,10 +1,12 @@
 """The printer that explains some measured curves best, and how surely.
 
-It is the maximum of a Gaussian posterior over the log of the stiffness, the offset and the
-friction. The model's own error is a smooth function of the stroke that all prints share (Kennedy
-and O'Hagan 2001). Without that term the noise alone would claim digits that no curve can give.
+It is the maximum of a Gaussian posterior over the log of the stiffness, the offset, the friction,
+and the share of the depth's effect on the curve's shape that the print shows. The model's own error
+is a smooth function of the stroke that all prints share (Kennedy and O'Hagan 2001). Without that
+term the noise alone would claim digits that no curve can give.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,6 +21,8 @@ from .surrogate import Surrogate
 #: Standard deviations before any test. A printed rubber's modulus is known to a factor of two.
 LOG_STIFFNESS_SPREAD = 0.35
 FRICTION_SPREAD = 0.3
+#: The depth's effect rests on Poisson's ratio, which a print with pores or layers does not keep.
+DEPTH_SHARE_SPREAD = 0.7
 #: The friction that is expected if none was given.
 USUAL_FRICTION = 0.4
 #: The model's error in force, as a share of the force, and in the stroke at which things happen, as
@@ -42,14 +46,15 @@ class Evidence(NamedTuple):
     measurement: Measurement
     surrogate: Surrogate
 
-    def predicted(self, printer: Printer) -> np.ndarray:
+    def predicted(self, printer: Printer, depth_share: float) -> np.ndarray:
         """The forces at the measured strokes."""
-        forces = printer.stiffness * self.surrogate(printer.offset, printer.friction or 0.0)
-        return np.interp(self.measurement.curve[0], self.surrogate.strokes, forces)
+        forces = self.surrogate(printer.offset, printer.friction or 0.0, depth_share)
+        strokes = self.measurement.curve[0]
+        return printer.stiffness * np.interp(strokes, self.surrogate.strokes, forces)
 
 
 class Estimate(NamedTuple):
-    """A printer, with the covariance of its (log stiffness, offset, friction).
+    """A printer, with the covariance of its (log stiffness, offset, friction, depth's share).
 
     Attributes
     ----------
@@ -63,6 +68,7 @@ class Estimate(NamedTuple):
     """
 
     printer: Printer
+    depth_share: float
     covariance: np.ndarray
     prior_spread: np.ndarray
     unexplained: float
@@ -78,37 +84,38 @@ def identify(evidence: Sequence[Evidence], prior: Printer, offset_spread: float)
     measured = np.concatenate([item.measurement.curve[1] for item in evidence])
     root = scipy.linalg.cholesky(_error_covariance(evidence), lower=True)
     friction = USUAL_FRICTION if prior.friction is None else prior.friction
-    expected = np.array([np.log(prior.stiffness), prior.offset, friction])
-    spread = np.array([LOG_STIFFNESS_SPREAD, offset_spread, FRICTION_SPREAD])
+    expected = np.array([np.log(prior.stiffness), prior.offset, friction, 1.0])
+    spread = np.array([LOG_STIFFNESS_SPREAD, offset_spread, FRICTION_SPREAD, DEPTH_SHARE_SPREAD])
 
-    def printer_at(deviations: np.ndarray) -> Printer:
-        log_stiffness, offset, friction = expected + spread * deviations
-        return Printer(float(np.exp(log_stiffness)), float(offset), max(float(friction), 0.0))
+    def unknowns(deviations: np.ndarray) -> tuple[Printer, float]:
+        log_stiffness, offset, friction, depth_share = (expected + spread * deviations).tolist()
+        return Printer(math.exp(log_stiffness), offset, max(friction, 0.0)), depth_share
+
+    def errors(deviations: np.ndarray) -> np.ndarray:
+        predicted = [item.predicted(*unknowns(deviations)) for item in evidence]
+        return np.concatenate(predicted) - measured
 
     def residuals(deviations: np.ndarray) -> np.ndarray:
-        printer = printer_at(deviations)
-        predicted = np.concatenate([item.predicted(printer) for item in evidence])
-        whitened = scipy.linalg.solve_triangular(root, predicted - measured, lower=True)
+        whitened = scipy.linalg.solve_triangular(root, errors(deviations), lower=True)
         return np.append(whitened, deviations)
 
     max_offset = max(evidence[-1].surrogate.max_offset, 1.1 * abs(prior.offset))
-    lowest = np.array([-np.inf, -max_offset, 0])
-    highest = np.array([np.inf, max_offset, max(*FRICTIONS, friction)])
+    lowest = np.array([-np.inf, -max_offset, 0, -np.inf])
+    highest = np.array([np.inf, max_offset, max(*FRICTIONS, friction), np.inf])
     bounds = ((lowest - expected) / spread, (highest - expected) / spread)
     # Near a kink or a snap a few points may be far off, and must not decide.
-    found = least_squares(residuals, np.zeros(3), bounds=bounds, loss="soft_l1", f_scale=2)
+    found = least_squares(residuals, 0 * spread, bounds=bounds, loss="soft_l1", f_scale=2)
 
-    printer = printer_at(found.x)
-    relative = np.linalg.inv(found.jac.T @ found.jac) + LEAST_SPREAD**2 * np.eye(3)
+    relative = np.linalg.inv(found.jac.T @ found.jac) + LEAST_SPREAD**2 * np.eye(len(spread))
     covariance = np.outer(spread, spread) * relative
     last = evidence[-1].measurement
     points = last.curve.shape[1]
-    left = np.concatenate([item.predicted(printer) for item in evidence]) - measured
+    left = errors(found.x)
     unexplained = float(np.abs(left[-points:]).mean() / np.abs(last.curve[1]).max())
     weighted = scipy.linalg.cho_solve((root, True), left)[-points:]
     touch_shift = last.touch_error**2 * slopes(last.curve) @ weighted
     touch_shift = float(np.clip(touch_shift, -2 * last.touch_error, 2 * last.touch_error))
-    return Estimate(printer, covariance, spread, unexplained, touch_shift)
+    return Estimate(*unknowns(found.x), covariance, spread, unexplained, touch_shift)
 
 
 def _error_covariance(evidence: Sequence[Evidence]) -> np.ndarray:

@@ -68,25 +68,6 @@ def learn(
 ) -> Lesson:
     """From the `records` of the printed `part`. The `offset` is one that the user has measured."""
     depth, _ = depth_map(specification, part)
-    try:
-        return _learn(specification, part, size, records, offset, depth)
-    except InputError:
-        if specification.model.thickness is None:
-            raise
-    # In a click's valley the depth's effect can be large, and is the least certain part of the
-    # model. A test is not refused for lacking it.
-    even = ForceMap.scaling(float(np.median(depth.ratios)))
-    return _learn(specification, part, size, records, offset, even)
-
-
-def _learn(
-    specification: Specification,
-    part: Part,
-    size: float,
-    records: Sequence[Record],
-    offset: float | None,
-    depth: ForceMap,
-) -> Lesson:
     nominal = replace(
         specification,
         target=densely(specification.target),
@@ -120,8 +101,8 @@ def _learn(
         printer = estimate.printer
         for model in surrogate, *(item.surrogate for item in earlier):
             model.refine(printer.offset)
-        explained = printer.stiffness * surrogate(printer.offset, printer.friction or 0.0)
-        specimens = _aligned(specification, records, surrogate.strokes, explained)
+        forces = surrogate(printer.offset, printer.friction or 0.0, estimate.depth_share)
+        specimens = _aligned(specification, records, surrogate.strokes, printer.stiffness * forces)
         measurement, estimate = estimate_from(specimens)
     if estimate.unexplained > MOST_UNEXPLAINED:
         names = ", ".join(record.name for record in records)

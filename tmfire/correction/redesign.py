@@ -4,14 +4,17 @@ The model of the print has the learned stiffness, offset and friction. What they
 measured curve is carried over to the new shape as a map of the forces.
 """
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+import shapely
 
 from ..analysis.force_map import ForceMap
 from ..part.part import Part
 from ..part.printer import Measurement
-from ..shape.finishing import coarse_to_fine, judged, space_mapping
+from ..shape.finishing import Judge, coarse_to_fine, judged, space_mapping
 from ..shape.shape_fit import rank
 from ..shape.specification import Specification
 from ..shape.target import Target, from_rest
@@ -22,6 +25,11 @@ from .learning import densely
 AIM = 0.3
 #: A print that is off by more than this is refitted on coarse cells first.
 FAR = 0.06
+#: The measured curve holds for the tested shape. On simulated printers, moving the outline by one
+#: least wall made the next print miss its prediction by about this share of the peak.
+RISK = 0.04
+#: From a print that is near, one round of the fit risks this share of that print's miss.
+RISK_OF_ROUND = 0.08
 #: A stretch of a print's curve is unlike the target's if it is so many times as steep, relative to
 #: its force and this share of the peak.
 STEEPER, SMALL = 2.5, 0.1
@@ -41,13 +49,43 @@ def redesigned(
     aim = AIM * specification.tolerance
     if measurement.miss <= FAR:
         parts = [part]
-        for found in space_mapping(specification, part, size, judge, aim, deadline):
+        for found in _touched_up(specification, part, size, judge, aim, deadline):
             parts.append(found)
             yield found
         part = min(parts, key=rank)
     assert part.fit is not None
-    if part.fit.miss > 2 * aim or part.fit.faults:
+    if not part.fit.reached:
         yield from coarse_to_fine(specification, part, size, judge, force_map, aim, deadline)
+
+
+def _touched_up(
+    specification: Specification,
+    tested: Part,
+    size: float,
+    judge: Judge,
+    aim: float,
+    deadline: float,
+) -> Iterator[Part]:
+    """Parts close to the `tested` one. Within the tolerance, each must gain more than it risks.
+
+    The last per cent of a miss can take a large change of shape, which would spoil the next print.
+    """
+    wall = specification.bounds.wall
+
+    def likely_miss(part: Part) -> float:
+        assert part.fit is not None
+        moved = shapely.hausdorff_distance(part.outline.boundary, tested.outline.boundary)
+        return math.hypot(part.fit.miss, RISK * moved / wall)
+
+    max_step = RISK_OF_ROUND * likely_miss(tested) / RISK * wall
+    last = tested
+    careful = replace(specification, max_step=max_step)
+    for part in space_mapping(careful, tested, size, judge, aim, deadline):
+        assert last.fit is not None
+        if last.fit.reached and likely_miss(part) > likely_miss(last):
+            return
+        yield part
+        last = part
 
 
 def _calibration(

@@ -22,7 +22,8 @@ NOTICEABLE = 0.01
 class Surrogate:
     """F(offset, μ) = F(offset, 0) + F(0, μ) − F(0, 0), at the strokes of `specification`'s target.
 
-    That specification has no printer. The `depth_map` turns plane forces into the real depth's.
+    That specification has no printer. The `depth_map` turns plane forces into the real depth's. It
+    scales the curve, and changes its shape a little; a call may ask for a share of that change.
 
     Attributes
     ----------
@@ -39,11 +40,12 @@ class Surrogate:
         size: float,
         depth_map: ForceMap,
     ) -> None:
+        self._copies = 1
         if is_symmetric(specification, outline):
             halves = Halves(specification)
             specification = halves.specification(outline)
             outline = halves.half(outline)
-            depth_map = depth_map._replace(ratios=2 * depth_map.ratios)
+            self._copies = 2
         self._specification = specification
         self._outline = outline
         self._size = size
@@ -54,11 +56,15 @@ class Surrogate:
         self.strokes = self._responses[0.0].strokes
         self.max_offset = 1.3 * OFFSETS * printing_tolerance(specification)
 
-    def __call__(self, offset: float = 0.0, friction: float = 0.0) -> np.ndarray:
+    def __call__(
+        self, offset: float, friction: float = 0.0, depth_share: float = 1.0
+    ) -> np.ndarray:
         frictions = list(self._friction_effects)
         weights = [np.interp(friction, frictions, row) for row in np.eye(len(frictions))]
         friction_effect = np.dot(weights, list(self._friction_effects.values()))
-        return self._depth_map(self.strokes, self._by_offset(offset) + friction_effect)
+        plane = self._copies * (self._by_offset(offset) + friction_effect)
+        scaled = np.median(self._depth_map.ratios) * plane
+        return scaled + depth_share * (self._depth_map(self.strokes, plane) - scaled)
 
     def solve_variants(self) -> None:
         """Until this is called, neither the offset nor friction has any effect."""

@@ -232,7 +232,8 @@ def check_brief(
     depth = model.thickness or DEPTH * domain.size
     if thickness is not None:
         depth = checked_thickness(model, thickness)
-    specification = replace(specification, self_contact_only=start is None, depth=depth)
+    drawn = start is None
+    specification = replace(specification, self_contact_only=drawn, pad=drawn, depth=depth)
     size = float(np.clip(CELL * wall, *np.multiply(CELL_RANGE, domain.size)))
 
     own = None

@@ -14,6 +14,9 @@ from .widths import ACUTE, Widths, changes_width
 
 #: A smoothed outline keeps a corner where it turns by more than this.
 CORNER = np.radians(55)
+#: Round a fillet, however tight, its edges turn by no more than about this. With fewer the fillet
+#: would become a notch, whose stiffness no two meshes agree on.
+FILLET_TURN = np.radians(33)
 #: It is sampled so many times in a cell.
 SAMPLES = 8
 #: How far a mesh may stray from the outline.
@@ -239,8 +242,10 @@ def _smoothed(run: np.ndarray, closed: bool, smoothing: Smoothing) -> np.ndarray
     x = chord + 2 * once - twice  # the second pass gives back what the first has shrunk
 
     heading = np.unwrap(np.angle(_complex(np.diff(x, axis=0))))
-    curvature = np.abs(gaussian_filter1d(np.gradient(heading, ds), 3))
-    nodes_per_length = np.clip(curvature / smoothing.turn, 1, 1 / (1.3 * SHORTEST))
+    curvature = np.gradient(heading, ds)  # negative in a fillet
+    mean_curvature = np.abs(gaussian_filter1d(curvature, 3))
+    nodes_per_length = np.clip(mean_curvature / smoothing.turn, 1, 1 / (1.3 * SHORTEST))
+    nodes_per_length = np.maximum(nodes_per_length, -curvature / FILLET_TURN)
     arc = arc_lengths(x)
     nodes_so_far = np.append(0, np.cumsum(nodes_per_length * np.diff(arc)))
     fewest = 3 if (run[0] == run[-1]).all() else 1

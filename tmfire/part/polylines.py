@@ -37,6 +37,13 @@ def turns(ring: np.ndarray) -> np.ndarray:
     return np.angle(after * np.roll(after, 1).conj())
 
 
+def winding(outline: shapely.Geometry) -> float:
+    """How far all rings turn, to either side, in full turns. A convex one has 1."""
+    rings = shapely.get_rings(shapely.get_parts(outline))
+    angles = [turns(shapely.get_coordinates(ring)[:-1]) for ring in rings]
+    return float(np.abs(np.concatenate(angles)).sum() / (2 * np.pi))
+
+
 def merged_intervals(intervals: np.ndarray, tolerance: float) -> list[list[float]]:
     """The union of rows of two ends, in order. Gaps below `tolerance` are closed."""
     merged: list[list[float]] = []

@@ -8,6 +8,7 @@ import scipy.sparse
 import shapely
 
 from ..errors import point
+from ..part.outline import CORNER
 from ..part.requirements import Bounds
 from .outline_geometry import SOLID, VOID, Distances, Outline
 
@@ -21,6 +22,8 @@ ROUNDING = 1e-3
 WIDENING = 0.3
 #: It retreats from outside the domain by this share of its length, and sheds this share of a wall.
 RETREAT = 0.1
+#: A fillet's edges turn by at most this, or the next mesh would take it for a corner and keep it.
+SHARPEST_FILLET = 0.85 * CORNER
 #: Too much area weighs so many times as much as a wall that is too thin by the same share.
 AREA_WEIGHT = 10
 
@@ -52,6 +55,7 @@ def linearized_constraints(
         _least_distance("wall", SOLID, bounds.wall, outline, free, max_step, bounds.spare),
         _least_distance("gap", VOID, bounds.gap, outline, free, max_step),
         _within(feasible_region, outline, free, max_step),
+        _no_new_notch(outline, free),
     ]
     if bounds.area < math.inf:
         kinds.append(_largest_area(bounds, outline))
@@ -94,6 +98,12 @@ def _within(
     radius = 1.5 * max_step  # a step may go diagonally
     _, depths, gradients = _movable(outline.depth(region, radius), free)
     return LinearizedConstraints(np.maximum(depths, -RETREAT * max_step), gradients)
+
+
+def _no_new_notch(outline: Outline, free: np.ndarray) -> LinearizedConstraints:
+    """A fillet stays round, and an inner corner gets no sharper."""
+    _, depths, gradients = _movable(outline.fillets(SHARPEST_FILLET), free)
+    return LinearizedConstraints(np.maximum(depths, 0), gradients)
 
 
 def _largest_area(bounds: Bounds, outline: Outline) -> LinearizedConstraints:

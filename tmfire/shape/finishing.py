@@ -164,7 +164,8 @@ def coarse_to_fine(
             if fit.done(specification.tolerance) or is_late:
                 break
             fit.round()
-        part = judge(fit.best)
+        smoothed = refit(specification, fit.best.outline, size, fine=True, force_map=force_map)
+        part = judge(smoothed.current)
         yield part
     except (InputError, SolveError):  # fine cells may do better
         pass
@@ -190,7 +191,9 @@ def space_mapping(
             assert part.fit is not None
             if (part.fit.miss <= aim and not part.fit.faults) or time.monotonic() > deadline:
                 return
-            fit = fit or refit(specification, part.outline, size, True, ForceMap.scaling())
+            fit = fit or refit(
+                specification, part.outline, size, True, ForceMap.scaling(), smooth=False
+            )
             fit.calibrate(part.fit.curve)
             start = fit.now
             # The map holds near this shape and on this mesh, so the fit must not go far.

@@ -10,6 +10,10 @@ from .specification import Specification
 
 #: Vertices within so many cells of a point support or a point force stay.
 AROUND_POINTS = 1.5
+#: A pad is so many least walls high.
+PAD = 0.8
+#: Within so many walls of a support, the part may touch the side that the drive is on.
+BESIDE_SUPPORT = 3
 
 
 def free_coordinates(
@@ -69,4 +73,31 @@ def feasible_region(
         holding.append(conditions.region.boundary)
     bare = shapely.union_all(holding) - outline.buffer(2 * bounds.gap)
     forbidden = bare.buffer(bounds.gap, quad_segs=2) | bounds.required
-    return polygons(bounds.allowed - forbidden)
+    return polygons(bounds.allowed - (forbidden | beside_pad(specification)))
+
+
+def beside_pad(specification: Specification) -> shapely.Geometry:
+    """Strips along the domain's edge, from the ends of the drive on. Kept free, they leave a pad.
+
+    A spring that is rooted right at the end of the drive hangs on where that is. In one click, a
+    drive that was 0.6 walls shorter at each end changed the force by 10 %, and with a pad by 1 %.
+    """
+    if not specification.pad:
+        return shapely.Polygon()
+    conditions = specification.conditions
+    model = conditions.model
+    wall = specification.bounds.wall
+    height = PAD * wall
+    drive = shapely.line_merge(conditions.line(*(x.boundary for x in model.driven)))
+    rays = []
+    for line in shapely.get_parts(drive):
+        x = shapely.get_coordinates(line)
+        for end, before in (x[0], x[1]), (x[-1], x[-2]):
+            onward = (end - before) / np.linalg.norm(end - before)
+            start = end + height / 2 * onward
+            if conditions.region.boundary.distance(shapely.Point(start)) < conditions.tolerance:
+                rays.append([start, start + model.domain.size * onward])
+    cores = shapely.MultiLineString(rays).buffer(height / 2, cap_style="flat")
+    strips = cores.buffer(height / 2, quad_segs=3)  # with a fillet at the pad's foot
+    supports = conditions.line(*(x.boundary for x in model.supports)) - drive.buffer(wall)
+    return strips - supports.buffer(BESIDE_SUPPORT * wall)

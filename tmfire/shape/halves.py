@@ -182,6 +182,7 @@ class SymmetricFit(ShapeFit):
         size: float,
         fine: bool,
         force_map: ForceMap,
+        smooth: bool,
     ) -> None:
         self._halves = Halves(specification)
         super().__init__(
@@ -191,6 +192,7 @@ class SymmetricFit(ShapeFit):
             fine,
             specification.final_iterations,
             force_map._replace(shifts=force_map.shifts / 2),
+            smooth,
         )
 
     @property
@@ -207,11 +209,13 @@ def refit(
     size: float,
     fine: bool,
     force_map: ForceMap,
+    smooth: bool = True,
 ) -> ShapeFit:
     """A new fit of a finished part. One that is symmetric, and leans on no guide, stays so."""
     if is_symmetric(specification, outline):
-        return SymmetricFit(specification, outline, size, fine, force_map)
-    return ShapeFit(specification, outline, size, fine, specification.final_iterations, force_map)
+        return SymmetricFit(specification, outline, size, fine, force_map, smooth)
+    iterations = specification.final_iterations
+    return ShapeFit(specification, outline, size, fine, iterations, force_map, smooth)
 
 
 def _scaled(target: Target, factor: float) -> Target:

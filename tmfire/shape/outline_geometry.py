@@ -117,6 +117,21 @@ class Outline:
         vertices = self.start[point[near]]
         return Distances(vertices, depth[near], self._rows(vertices[:, None], inward[near, None]))
 
+    def fillets(self, turn: float) -> Distances:
+        """How far each concave vertex may sink into the solid before its edges turn by `turn`."""
+        behind = self.x - self.vertices[self.before]
+        ahead = self.vertices[self.end] - self.x
+        turns = np.angle((ahead @ [1, 1j]) / (behind @ [1, 1j]))
+        # An edge turns left by the motion of its end to the left, over its length.
+        by_before, by_end = (-right_normals(x) / _lengths(x) for x in (behind, ahead))
+        by_own = -by_before - by_end
+        gradients = np.stack([by_before, by_own, by_end], axis=1)
+        lever = 1 / np.linalg.norm(by_own, axis=1)
+        nodes = np.column_stack([self.before, self.start, self.end])
+        concave = turns < 0
+        rows = self._rows(nodes[concave], (lever[:, None, None] * gradients)[concave])
+        return Distances(self.start[concave], (lever * (turn + turns))[concave], rows)
+
     def area(self) -> tuple[float, scipy.sparse.csr_matrix]:
         """The area, by the shoelace formula, and its derivative."""
         chords = self.vertices[self.end] - self.vertices[self.before]
@@ -151,4 +166,8 @@ def _foot(x: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarr
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+    return vectors / _lengths(vectors)
+
+
+def _lengths(vectors: np.ndarray) -> np.ndarray:
+    return np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)

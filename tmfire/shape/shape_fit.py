@@ -16,7 +16,6 @@ from .outline_geometry import Outline, cell_quality
 from .sensitivity import MovingPart, Response, passed_limits
 from .shape_step import Metric, ShapeStep
 from .specification import FINE, Specification
-from .target import has_click
 
 #: At full trust a step moves no vertex by more than this share of the domain.
 MAX_STEP = 0.04
@@ -117,7 +116,10 @@ class ShapeFit:
         Of Newton's method, for loading a new mesh.
     force_map
         What is done to the model's forces before they are compared; by default the printer's
-        stiffness.
+        stiffness. A map holds only near the shape that it was made for, so a fit that is given one
+        changes that shape as little as it can.
+    smooth
+        Whether the first mesh smooths the outline, or follows it as it stands on the finest cells.
 
     Attributes
     ----------
@@ -139,6 +141,7 @@ class ShapeFit:
         fine: bool = False,
         max_iterations: float = math.inf,
         force_map: ForceMap | None = None,
+        smooth: bool = True,
     ) -> None:
         self.specification = specification
         self.fine = fine
@@ -149,12 +152,13 @@ class ShapeFit:
         self._size = FINE * size if fine else size
         self._max_iterations = max_iterations
         self._force_map = force_map
-        self._max_step = MAX_STEP * specification.model.domain.size
+        self._stays_near = force_map is not None
+        self._max_step = min(MAX_STEP * specification.model.domain.size, specification.max_step)
         self._shortfalls: list[float] = []  # after each round
         self._emphasis = np.ones(len(specification.target.strokes))
         self._excess_weight = EXCESS
         self._refused_length = math.inf  # of the last step
-        self.now = self._on_new_mesh(outline)
+        self.now = self._on_new_mesh(outline, smooth)
         self.best = self.current
         self._choose_errors()
 
@@ -263,8 +267,7 @@ class ShapeFit:
             trial = self._loaded(discretization, max_iterations)
         except SolveError:
             return None
-        is_mapped = self._force_map is not None
-        if is_mapped and trial.sensitivity > NEW_CONTACT * self.now.sensitivity:
+        if self._stays_near and trial.sensitivity > NEW_CONTACT * self.now.sensitivity:
             return None
         return trial
 
@@ -344,18 +347,17 @@ class ShapeFit:
             old = replace(self.now.discretization, quality=self.now.quality)
             self.now = replace(self.now, discretization=old)
 
-    def _on_new_mesh(self, outline: shapely.MultiPolygon) -> Shape:
+    def _on_new_mesh(self, outline: shapely.MultiPolygon, smooth: bool = True) -> Shape:
         specification = self.specification
         make_mesh = specification.fine_mesh if self.fine else specification.coarse_mesh
+        if not smooth:
+            make_mesh = specification.exact_mesh
         part = specification.moving(make_mesh(outline, self._coarse_size))
         part.force_map = self._force_map or part.force_map
         free = free_coordinates(specification, part.mesh, self._size, keep_faces_flat=self.fine)
-        # A map of the forces holds only near its shape. But local changes would sharpen a click's
-        # hinges to notches, whose stiffness no two meshes agree on.
-        local = self._force_map is not None and not has_click(specification.target.judged[1])
         discretization = Discretization(
             part,
-            Metric(part, self._size, free, local),
+            Metric(part, self._size, free, local=self._stays_near),
             free,
             cell_quality(part.mesh.vertices, part.mesh.cells),
             feasible_region(specification, outline),

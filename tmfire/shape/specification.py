@@ -1,5 +1,6 @@
 """All that is asked of a part, and the part's mesh under those conditions."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -49,6 +50,10 @@ class Specification:
     printer
         If there is one, it is the print that must follow the target, and the drawing that must keep
         the bounds.
+    pad
+        Whether a fit sets the part's surface back beside the drive, which leaves a pad.
+    max_step
+        The most that one round of a fit may move the outline, if that is less than usual.
     """
 
     conditions: BoundaryConditions
@@ -61,6 +66,8 @@ class Specification:
     self_contact_only: bool = False
     depth: float | None = None
     printer: Printer | None = None
+    pad: bool = False
+    max_step: float = math.inf
 
     @classmethod
     def of_part(
@@ -77,6 +84,7 @@ class Specification:
             options,
             requirements.self_contact_only,
             model.thickness or requirements.depth,
+            pad=requirements.self_contact_only,  # both are asked of the parts that are drawn
         )
 
     @property

@@ -12,6 +12,7 @@ from ..geometry.nearest import rounded
 from ..mechanics.loads import PointForce
 from ..mechanics.supports import Drive, Fixed
 from ..part.part import polygons
+from ..shape.freedom import PAD, beside_pad
 from ..shape.specification import Specification
 
 #: Plates cover the drive and the supports. They are so many least walls thick, and at least this
@@ -48,7 +49,7 @@ class DesignSpace:
     along, across
         Unit vectors: the way that the drive goes, and a perpendicular.
     middle
-        The middle of the drive. The centre line runs through it, along the drive.
+        The middle of the drive, at the depth of its roots. The centre line runs through it, along the drive.
     wall, gap, plate
         The least wall and gap, and the thickness of a plate.
     modulus
@@ -75,7 +76,8 @@ class DesignSpace:
         model = conditions.model
         self.unit = model.domain.size
         self._corner = model.domain.lower
-        self.allowed = polygons(self.scaled(bounds.allowed))
+        strips = (beside_pad(specification) & bounds.allowed) - bounds.required
+        self.allowed = polygons(self.scaled(bounds.allowed - strips))
         shapely.prepare(self.allowed)
         self.required = self.scaled(bounds.required)
         self.wall = float(rounded(bounds.wall / self.unit))
@@ -88,15 +90,13 @@ class DesignSpace:
 
         self._place_drive(specification)
         self._place_supports(conditions)
-        self._place_plates(conditions)
+        self._place_plates(conditions, raised=PAD * self.wall if strips.area else 0.0)
         corners = self.local(shapely.get_coordinates(self.allowed))
         self.low = corners.min(axis=0)
         self.high = corners.max(axis=0)
         shapes = self.allowed.boundary, self.drive, self.supports, self.required.boundary
         self.symmetric = all(map(self.is_symmetric, shapes))
         self.half = False
-        self._drive_roots = self._roots_on_lines(self.drive)
-        self._support_roots = self._roots_on_lines(self.supports)
         self.push = float(np.mean([root.normal @ self.along for root in self._drive_roots]))
 
     def _place_drive(self, specification: Specification) -> None:
@@ -138,12 +138,19 @@ class DesignSpace:
         beside_guide = any(line.distance(self.drive) < self.tolerance for line in guides)
         self.guided = beside_guide or _holds(model.driven[0], self.across)
 
-    def _place_plates(self, conditions: BoundaryConditions) -> None:
+    def _place_plates(self, conditions: BoundaryConditions, raised: float) -> None:
+        """And the roots on them. The drive's plate and its roots lie under a `raised` face."""
         model = conditions.model
         self.plate = max(PLATE * self.wall, THINNEST_PLATE)
-        self.pad = self._plate_on(self.drive)
-        self.bases = polygons(self._plate_on(self.supports) - self.pad.buffer(self.gap))
+        self.pad = self._plate_on(self.drive, self.plate + raised)
+        self.bases = polygons(self._plate_on(self.supports, self.plate) - self.pad.buffer(self.gap))
         self._set_bodies(self.pad, self.bases, shapely.Polygon())
+        self._drive_roots = [
+            Root(x.out(raised), x.normal) for x in self._roots_on_lines(self.drive)
+        ]
+        self._support_roots = self._roots_on_lines(self.supports)
+        inward = np.mean([root.normal for root in self._drive_roots], axis=0)
+        self.middle = self.middle + raised * inward
 
         loaded = [conditions.line(name) for name in conditions.loaded[len(model.driven) :]]
         loaded += [shapely.Point(x.point) for x in model.loads if isinstance(x, PointForce)]
@@ -154,8 +161,8 @@ class DesignSpace:
                 "solid that touches neither. Give a start of your own with start=."
             )
 
-    def _plate_on(self, line: shapely.Geometry) -> shapely.MultiPolygon:
-        band = shapely.line_merge(line).buffer(self.plate, cap_style="flat")
+    def _plate_on(self, line: shapely.Geometry, thickness: float) -> shapely.MultiPolygon:
+        band = shapely.line_merge(line).buffer(thickness, cap_style="flat")
         return polygons(band & self.allowed)
 
     def _set_bodies(

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..part.part import SLIDING
+from ..part.polylines import winding
 from .outlines import has_walls_of
 from .results import TrialResult
 
@@ -23,6 +24,10 @@ NOTABLE_FRICTION = 0.15
 #: each face another 0.16 walls: 1.33 least walls leave room for both. Nearly as much will do.
 SPARE = 0.33
 ENOUGH_SPARE = 0.25
+#: Changes with a printer's errors are compared in steps of this, and outlines in steps of so many
+#: turns.
+SENSITIVITY_STEP = 0.025
+WINDING_STEP = 2
 
 
 class Rank(NamedTuple):
@@ -40,6 +45,7 @@ class Rank(NamedTuple):
     stops: int
     no_wall_to_spare: bool
     sensitivity: float
+    winding: float
     score: float
 
     @property
@@ -62,6 +68,7 @@ _LOSER = {
     "stops": "needs more stops",
     "no_wall_to_spare": "leaves no wall to spare for a correction",
     "sensitivity": "changes more with a printer's errors",
+    "winding": "has more bends",
     "score": "is further from the curve on average",
 }
 
@@ -83,6 +90,7 @@ def rank(result: TrialResult) -> Rank:
         stops=result.stops,
         no_wall_to_spare=True,
         sensitivity=math.inf,
+        winding=math.inf,
         score=result.score,
     )
     measured = result.sensitivity
@@ -97,7 +105,8 @@ def rank(result: TrialResult) -> Rank:
         depends_on_friction=measured.friction > FRICTION,
         pieces=len(part.outline.geoms),
         no_wall_to_spare=not has_walls_of(part.outline, ample_wall),
-        sensitivity=measured.offset + measured.friction,
+        sensitivity=round((measured.offset + measured.friction) / SENSITIVITY_STEP),
+        winding=round(winding(part.outline) / WINDING_STEP),
     )
 
 

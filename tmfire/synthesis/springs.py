@@ -67,7 +67,9 @@ class Meander(Spring):
         stacking = int(np.abs(last - first).argmax() if rng.random() < 0.7 else rng.integers(2))
         sideways = 1 - stacking
         samples = [space.local(space.point(rng))[sideways] for _ in range(rng.integers(2, 7))]
-        sides = rng.permutation([min(samples), max(samples)])
+        middle = (min(samples) + max(samples)) / 2
+        reach = max(max(samples) - middle, 2.5 * space.wall)  # narrower folds are only a wobble
+        sides = rng.permutation([middle - reach, middle + reach])
 
         legs = int(rng.integers(2, 8))
         levels = np.interp(range(legs), [-0.7, legs - 0.3], [first[stacking], last[stacking]])

@@ -16,6 +16,7 @@ from ..analysis.state import SolveError
 from ..deadline import OutOfTime
 from ..errors import InputError
 from ..part.part import SLIDING, Part
+from ..part.polylines import winding
 from ..shape.finishing import FINE_ROUNDS, finish, second_opinion
 from ..shape.halves import Halves, can_halve
 from ..shape.robustness import FRICTIONS, Robustness, assess
@@ -45,14 +46,15 @@ FACTOR_UNDER_STOP = 1.65
 FORCE_WEIGHT = 0.25
 #: A score is that distance, plus these: for each factor of e on the force; for springs with no wall
 #: to spare; for each violation of the least wall or gap; for each stop, since a spring alone is
-#: simpler and does not rub; for stops that never meet; for a loose piece; and at most for faces
-#: that slide.
+#: simpler and does not rub; for stops that never meet; for a loose piece; for each turn of the
+#: outline; and at most for faces that slide.
 FACTOR_PENALTY = 0.02
 NO_SPARE_PENALTY = 0.012
 VIOLATION_PENALTY = 0.01
 STOP_PENALTY = 0.02
 IDLE_PENALTY = 0.02
 LOOSE_PENALTY = 0.02
+WINDING_PENALTY = 0.001
 SLIDING_PENALTY = 0.025
 #: A drive that should be free is penalized by so many times its excess force, at this share of its
 #: free travel: a stop may meet a little early.
@@ -357,15 +359,17 @@ def _spare(skeleton: Skeleton, factors: Sequence[float]) -> float:
 
 
 def _penalties(specification: Specification, result: TrialResult, response: Response) -> float:
-    """For stops, for those that never meet, for a loose piece, and for faces that slide."""
+    """For stops, those that never meet, a loose piece, bends, and faces that slide."""
     rubbing = response.rubbing / max(specification.target.peak, np.abs(response.forces).max())
     penalty = SLIDING_PENALTY * float(np.interp(rubbing, [SLIDING / 8, SLIDING], [0, 1]))
     penalty += STOP_PENALTY * result.stops
     if result.stops and not response.touches:
         penalty += IDLE_PENALTY
-    if result.part is not None and len(result.part.outline.geoms) > 1:
+    assert result.part is not None
+    outline = result.part.outline
+    if len(outline.geoms) > 1:
         penalty += LOOSE_PENALTY
-    return penalty
+    return penalty + WINDING_PENALTY * round(winding(outline), 3)
 
 
 def _distance(target: Target, curve: np.ndarray) -> float:
