@@ -93,6 +93,15 @@ def test_the_second_print_follows_the_curve_and_has_its_files(tmp_path):
     assert {"part.stl", "part.3mf", "part.dxf", "measured.csv"} <= set(os.listdir(folder))
 
 
+def test_a_print_that_is_near_changes_little():
+    """Its curve bows, which a bent wall can follow only with another shape."""
+    strokes = np.linspace(0.02, 1, 50)
+    forces = np.interp(strokes, *spring().fit.curve) * (1.02 + 0.02 * np.sin(np.pi * strokes))
+    second = tm.correct(clip_model(), spring(), strokes, forces, **QUIET)
+    assert second.fit.miss < 0.6 * second.measurements[0].miss
+    assert second.outline.hausdorff_distance(spring().outline) < 0.25
+
+
 @pytest.mark.slow
 @pytest.mark.parallel([1, 2])
 def test_specimens_as_arrays_and_a_measured_offset_give_the_modulus(tmp_path):

@@ -10,6 +10,7 @@ import tmfire as tm
 from tmfire.part import edge_sizing
 from tmfire.part.outline import Smoothing
 from tmfire.part.part_mesh import mesh_outline
+from tmfire.part.polylines import turns
 
 SIZE = 10
 TOLERANCE = 2e-4
@@ -77,6 +78,17 @@ def test_smoothing_still_removes_ripples():
     smoothing = Smoothing(0.3, np.radians(26), shapely.box(-5, -5, 15, 15))
     x, y = shapely.get_coordinates(meshed(rippled.outline, 1.0, smoothing)).T
     assert y[(y > 0.5) & (abs(x - 5) < 4)] == pytest.approx(1, abs=0.005)
+
+
+def test_a_fillet_that_is_tighter_than_the_cells_stays_round():
+    wedge = shapely.Polygon([(5, 3), (7, 11), (3, 11)]).buffer(0.25)
+    outline = tm.Part(shapely.box(0, 0, SIZE, SIZE) - wedge).outline
+    smoothing = Smoothing(0.3, np.radians(26), shapely.box(-5, -5, 15, 15))
+    for _ in range(3):  # as a fit does
+        outline = tm.Part(meshed(outline, 1.0, smoothing)).outline
+        angles = turns(shapely.get_coordinates(shapely.orient_polygons(outline))[:-1])
+        assert np.degrees(angles.min()) > -50
+    assert outline.boundary.distance(shapely.Point(5, 2.75)) < 0.4
 
 
 @pytest.mark.parametrize("cut", [1e-6, 1e-4])

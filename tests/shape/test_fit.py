@@ -127,6 +127,17 @@ def test_a_kink_at_a_line_of_symmetry_counts_as_bending():
     assert (bending @ x)[corners] == pytest.approx(2 / np.sqrt(1 / 4))  # the slope jumps by 2
 
 
+def test_a_fillet_may_sink_until_its_edges_turn_by_the_limit():
+    vertices = np.array([(0, 0), (4, 0), (4, 3), (2, 2.98), (0, 3)])
+    mesh = PartMesh(vertices, np.zeros((0, 3), int), {}, [[np.arange(5)]])
+    limit = 2 * np.arctan(0.1 / 2)  # for a notch that is 0.1 deep
+    notch = Outline(mesh, vertices).fillets(limit)
+    assert list(notch.vertices) == [3] and notch.values == pytest.approx(0.08, rel=0.01)
+    motion = 1e-5 * np.random.default_rng(0).normal(size=vertices.shape)
+    change = Outline(mesh, vertices + motion).fillets(limit).values - notch.values
+    assert notch.gradients @ motion.ravel() == pytest.approx(change, rel=0.1)
+
+
 def test_a_post_gets_the_width_that_its_stiffness_asks_for():
     part = fit(post_model(), POST, [0.01], [0.0017], tolerance=0.005, cell_size=0.5)
     widths = [

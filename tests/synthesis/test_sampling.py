@@ -1,6 +1,7 @@
 """How a curve is read, and the starts that are drawn for it."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -75,6 +76,17 @@ def test_a_round_knee_gets_a_stop_mostly_where_no_spring_can_pull_taut():
     assert share_with_stops(cubic, (0, 1)) < 0.35
     assert share_with_stops(cubic, (0, -1)) > 0.65
     assert share_with_stops([1, 2, 3, 24], (0, 1)) > 0.65
+
+
+def test_the_drive_gets_a_pad_that_stands_clear_of_the_springs():
+    plain = specification([1, 2, 4], [0.02, 0.024, 0.024])
+    beside = shapely.box(0, 11.62, 7.75, 12) | shapely.box(12.25, 11.62, 20, 12)
+    assert any(x.outline.intersects(beside) for x in starts(Sampler(plain), 8))
+    padded = starts(Sampler(replace(plain, pad=True)), 8)
+    assert len(padded) > 4
+    for _, outline in padded:
+        assert outline.buffer(1e-4).contains(shapely.box(8, 11, 12, 12))
+        assert not outline.intersects(beside)
 
 
 def test_a_symmetric_problem_gets_symmetric_starts_unless_lopsided_ones_are_allowed():

@@ -202,7 +202,7 @@ class BracedHook(Hook):
 
 
 class Pawl(Stop):
-    """A slanted strut on a stout arm, whose round tip drops in behind the striker's head.
+    """A tapered strut on a stout arm, whose round tip drops in behind the striker's head.
 
     The pull turns it toward its dead centre, so its force levels off. It cannot slip off.
     """
@@ -223,14 +223,19 @@ class Pawl(Stop):
         drive = space.local(space.middle)[0]
         side = [(drive, stem), (face + gap, stem), (face, neck), (face, head), (back, head)]
 
-        tip = np.array([face + gap + thickness / 2, neck + thickness / 2])
+        radius = max(0.6 * space.wall, thickness / 5)  # a slim tip rubs little as it turns
+        tip = np.array([face + gap + radius, neck + radius])
         stout = rng.uniform(1.6, 3)
         span = rng.uniform(0.6, 1) * (space.high[1] - tip[1] - stout * thickness / 2)
         shoulder = tip + span * np.array([rng.uniform(0.7, 2), 1])
         base = space.support_root_near(space.place([wall, shoulder[1]]))
         anvil = Member.through([base.point, *space.place([shoulder, tip])], [stout, 1])
         striker = Member.through(list(space.place([(drive, 0), (face, 0)])))
-        return Arms(_symmetric(space, side), anvil.body(thickness), (striker, anvil))
+        root, joint, end = base.point, *space.place([shoulder, tip])
+        arm = shapely.LineString([root, joint]).buffer(stout * thickness / 2, quad_segs=5)
+        discs = shapely.buffer(shapely.points([joint, end]), [0.65 * thickness, radius], 5)
+        strut = shapely.convex_hull(shapely.union_all(discs))
+        return Arms(_symmetric(space, side), arm | strut, (striker, anvil))
 
 
 def _striker(space: DesignSpace, rng: np.random.Generator) -> tuple[Root, float]:

@@ -46,12 +46,13 @@ FACTOR_UNDER_STOP = 1.65
 FORCE_WEIGHT = 0.25
 #: A score is that distance, plus these: for each factor of e on the force; for springs with no wall
 #: to spare; for each violation of the least wall or gap; for each stop, since a spring alone is
-#: simpler and does not rub; for stops that never meet; for a loose piece; for each turn of the
+#: simpler and does not rub; for each stage that the curve needs and the start lacks; for stops that never meet; for a loose piece; for each turn of the
 #: outline; and at most for faces that slide.
 FACTOR_PENALTY = 0.02
 NO_SPARE_PENALTY = 0.012
 VIOLATION_PENALTY = 0.01
 STOP_PENALTY = 0.02
+LACKING_PENALTY = 0.07
 IDLE_PENALTY = 0.02
 LOOSE_PENALTY = 0.02
 WINDING_PENALTY = 0.001
@@ -137,9 +138,11 @@ class Trials:
         )
         factors, score = _best_factors(specification.target, skeleton, response)
         spare = _spare(skeleton, factors)
-        score += NO_SPARE_PENALTY * (1 - spare / SPARE) + _penalties(
-            specification, result, response
-        )
+        score += NO_SPARE_PENALTY * (1 - spare / SPARE)
+        score += _penalties(specification, result, response)
+        # A curve that cuts through a stair's middle is near its points, but no fit adds the step.
+        assert self.sampler is not None
+        score += LACKING_PENALTY * max(self.sampler.target.least_stages - len(skeleton.stages), 0)
         score += DRAG_PENALTY * self._drag(specification.target, skeleton, response)
         within = np.abs(response.strokes) <= specification.target.max_stroke
         loaded = specification.part(part.outline, self.size, response.curve[:, within])
