@@ -13,10 +13,10 @@ import tmfire as tm
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--updates", type=int, default=40, metavar="N", help="on the coarse mesh")
 parser.add_argument(
-    "--fine-updates", type=int, metavar="N", help="on the fine mesh; default: 15, or 0 with Q2"
+    "--fine-updates", type=int, metavar="N", help="on the fine mesh; default: 0, or 15 with Q1"
 )
 parser.add_argument(
-    "--element", choices=["Q1", "Q2"], default="Q1", help="Q2 has larger cells, and facet terms"
+    "--element", choices=["Q1", "Q2"], default="Q2", help="Q1 has smaller cells, and no facet terms"
 )
 parser.add_argument(
     "--scene", action="store_true", help="also draw with PyVista; needs a screen, EGL or OSMesa"

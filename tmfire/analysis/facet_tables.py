@@ -29,6 +29,7 @@ class FacetTable(NamedTuple):
 
 
 @no_annotations
+@np.errstate(over="ignore")  # loopy negates an unsigned index, for the facets of hexahedra
 def tabulate(
     operators: Callable[[Expr], Sequence[Expr]],
     space: fd.FunctionSpace,

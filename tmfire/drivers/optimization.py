@@ -108,7 +108,7 @@ def optimize(
     file = member.lead(
         lambda: checkpoint_file(output, checkpoint.NAME, resume, overwrite, comm, results)
     )
-    folder = None if file is None else _Folder(file, problem, method)
+    folder = None if file is None else _Folder(file, problem, method, options)
     if folder and resume:
         start = folder.stored() or start
     history = _History(start.history, began, comm, callback)
@@ -208,11 +208,13 @@ class _History:
 class _Folder:
     """The output folder that holds the checkpoint `file`."""
 
-    def __init__(self, file: Path, problem: Problem, method: Method) -> None:
+    def __init__(
+        self, file: Path, problem: Problem, method: Method, options: SolverOptions
+    ) -> None:
         self.path = file.parent
         self._file = file
         self._model = problem.model
-        self._identity = fingerprint(problem) | {"method": type(method).__name__}
+        self._identity = fingerprint(problem, options) | {"method": type(method).__name__}
 
     def stored(self) -> checkpoint.Checkpoint | None:
         """The checkpoint, if there is one. One of another problem is refused."""

@@ -30,7 +30,12 @@ class Gauss:
     def measure(self, domain: Domain, degree: int) -> ufl.Measure:
         """The cell measure for elements of `degree`."""
         scheme, order = self._rule(domain, self.points or degree + 1)
-        return fd.dx(domain=domain.mesh, scheme=scheme, degree=order)
+        metadata = {}
+        if domain.cell == "hexahedron" and degree > 1:
+            # Without sum factorization a tangent compiles in two thirds of the time. It takes twice
+            # as long to assemble, which is little beside its factors.
+            metadata["mode"] = "coffee"
+        return fd.dx(domain=domain.mesh, scheme=scheme, degree=order, metadata=metadata)
 
     def space(self, domain: Domain, degree: int) -> fd.FunctionSpace:
         """Scalars at the points of that measure."""

@@ -10,15 +10,20 @@ import numpy as np
 import ufl
 from pyadjoint import no_annotations
 
+from ..analysis.assembly import vector
+from ..analysis.newton import Level
 from ..analysis.state import State
+from ..analysis.third_medium import newton_for
 from ..geometry.domain import Domain
 from ..geometry.tabulation import from_position
 from ..mechanics.model import Model
+from ..options import SolverOptions
+from .objectives import Integral
 from .problem import Problem
 
 
 @no_annotations
-def fingerprint(problem: Problem) -> dict[str, object]:
+def fingerprint(problem: Problem, options: SolverOptions) -> dict[str, object]:
     """The numbers, each under the name that a refusal gives it."""
     model = problem.model
     domain = model.domain
@@ -34,6 +39,15 @@ def fingerprint(problem: Problem) -> dict[str, object]:
     field = model.field(design)
     u = v.copy(deepcopy=True)
     state = State(model, design, field, u, 1.0, 1.0)
+    # The solver's residual serves, since a kernel for its work would take long to compile.
+    newton = newton_for(model, field, options)
+    newton.set_state(Level(1.0, 1.0), vector(u))
+    residual = newton.residual()
+
+    def integral(term: Integral) -> float:
+        if term.form is State.reaction:
+            return residual.dot(newton.lift)
+        return fd.assemble(problem.form(term, state))
 
     def total(values: np.ndarray) -> float:
         return domain.comm.allreduce(float(values.sum()))
@@ -42,7 +56,7 @@ def fingerprint(problem: Problem) -> dict[str, object]:
     strain = []
     if model.strain is not None:
         strain = [*model.strain.prescribed.flat, *model.strain.free.ravel().tolist()]
-    terms = [term.value(fd.assemble(problem.form(term, state)), model) for term in problem.terms]
+    terms = [term.value(integral(term), model) for term in problem.terms]
     bounds = [constraint.sign * float(constraint.bound) for constraint in problem.constraints]
     schedules = sorted(sorted(schedule.knots.items()) for schedule in problem.schedules)
     return {
@@ -60,7 +74,7 @@ def fingerprint(problem: Problem) -> dict[str, object]:
             model.bulk,
             model.shear,
             *map(float, model.void_parameters(field)),
-            fd.assemble(model.residual(u, v, field, fd.Constant(1))),
+            residual.dot(vector(v)),
         ],
         "control points": [list(level) for level in problem.levels],
         "objective or constraints": terms + bounds,
