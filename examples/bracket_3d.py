@@ -29,8 +29,8 @@ folder = tm.output_folder(args.output, overwrite=args.overwrite)
 L, H, D, BUFFER = 60.0, 30.0, 27.0, 6.0  # mm
 quadratic = args.element == "Q2"
 if quadratic:
-    # Thin layers line the slot, since the void reaches into the cells beside it. With thick ones the
-    # arms would not meet, and the lower one would be optimized away.
+    # Thin layers line the slot, since the void reaches into the cells beside it. With thick ones
+    # the arms would not meet, and the lower one would be optimized away.
     cells = (11, [8.75, 8.75, 0.5, 3, 0.5, 2.5, 6], [6, 7, 7, 7])
     width = 6.0
     fine_updates = args.fine_updates or 0

@@ -15,7 +15,7 @@ from tmfire.contact.boundary_conditions import BoundaryConditions
 from tmfire.options import SolverOptions
 from tmfire.part.part_mesh import PartMesh
 from tmfire.shape import shape_fit as fitting
-from tmfire.shape.outline_geometry import Outline
+from tmfire.shape.outline_geometry import SOLID, Outline
 from tmfire.shape.sensitivity import MovingPart
 from tmfire.shape.shape_step import _second_differences
 from tmfire.shape.target import Target
@@ -118,13 +118,22 @@ def test_a_kink_at_a_line_of_symmetry_counts_as_bending():
     side = np.arange(4) / 4
     edges = [(side, 0 * side), (1 + 0 * side, side), (1 - side, 1 + 0 * side), (0 * side, 1 - side)]
     square = np.hstack(edges).T
-    outline = Outline(PartMesh(square, np.zeros((0, 3)), {}, [[np.arange(16)]]), square)
     x = square[:, 0]
-    bending = _second_differences(outline, on_roller=x == 0)
+    outline = Outline(PartMesh(square, np.zeros((0, 3)), {}, [[np.arange(16)]]), square, x == 0)
+    bending = _second_differences(outline)
     corners = [0, 12]
     # With its mirror image x² is smooth, with a curvature of 2 over a length of 1/4.
     assert (bending @ x**2)[corners] == pytest.approx(2 * np.sqrt(1 / 4))
     assert (bending @ x)[corners] == pytest.approx(2 / np.sqrt(1 / 4))  # the slope jumps by 2
+
+
+def test_a_notch_on_a_line_of_symmetry_is_seen_as_one_and_so_is_the_wall_under_it():
+    half = np.array([(0, 0), (1, 0), (3, 0), (3, 1.8), (1, 1.8), (0, 0.8)])
+    outline = Outline(PartMesh(half, np.zeros((0, 3)), {}, [[np.arange(6)]]), half, half[:, 0] == 0)
+    walls = outline.facing(SOLID, least=1.0, radius=1.2)
+    assert walls.values.min() == pytest.approx(0.8)
+    notch = outline.fillets(np.pi / 2)  # which its two sides make exactly
+    assert notch.values[notch.vertices == 5] == pytest.approx([0])
 
 
 def test_a_fillet_may_sink_until_its_edges_turn_by_the_limit():

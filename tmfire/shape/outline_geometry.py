@@ -31,6 +31,9 @@ class Distances(NamedTuple):
 class Outline:
     """The boundary of a mesh, with the solid on its left.
 
+    Where it meets vertices that are `on_roller`, as on a line of symmetry, it goes on as its mirror
+    image.
+
     Attributes
     ----------
     vertices
@@ -41,9 +44,13 @@ class Outline:
         The place of each edge's start, and the outward normal there, (edge, axis).
     lengths, edge_normals
         Of each edge.
+    leaves, arrives
+        Whether the outline leaves a roller at an edge's start, and whether it arrives at one.
     """
 
-    def __init__(self, mesh: PartMesh, vertices: np.ndarray) -> None:
+    def __init__(
+        self, mesh: PartMesh, vertices: np.ndarray, on_roller: np.ndarray | None = None
+    ) -> None:
         rings = [ring for body in mesh.rings for ring in body]
         self.vertices = vertices
         self.start = np.concatenate(rings)
@@ -55,9 +62,21 @@ class Outline:
         self.lengths = np.linalg.norm(ahead, axis=1)
         self.edge_normals = right_normals(ahead)
         self.normals = right_normals(_unit(ahead) + _unit(behind))
+
+        if on_roller is None:
+            on_roller = np.zeros(len(vertices), dtype=bool)
+        rolls_ahead = on_roller[self.start] & on_roller[self.end]
+        rolls_behind = on_roller[self.start] & on_roller[self.before]
+        self.leaves = rolls_behind & ~rolls_ahead
+        self.arrives = rolls_ahead & ~rolls_behind
+        self.normals[self.leaves] = _unit(behind[self.leaves])
+        self.normals[self.arrives] = -_unit(ahead[self.arrives])
+
+        # The two ends of a roller are no tip, however near they are to each other.
+        ways = np.where(rolls_ahead, self.lengths.sum(), self.lengths)
         self._ring = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])
-        self._arc_length = np.cumsum(self.lengths) - self.lengths
-        self._perimeters = np.bincount(self._ring, self.lengths)
+        self._arc_length = np.cumsum(ways) - ways
+        self._perimeters = np.bincount(self._ring, ways)
 
     def facing(self, side: int, least: float, radius: float) -> Distances:
         """From each vertex to the nearest edge within `radius` that faces it across `side`.
@@ -122,6 +141,10 @@ class Outline:
         behind = self.x - self.vertices[self.before]
         ahead = self.vertices[self.end] - self.x
         turns = np.angle((ahead @ [1, 1j]) / (behind @ [1, 1j]))
+        # With its mirror image, an outline turns by twice what it has beyond a right angle.
+        mirrored = self.leaves | self.arrives
+        turns[mirrored] -= np.pi / 2
+        limits = np.where(mirrored, turn / 2, turn)
         # An edge turns left by the motion of its end to the left, over its length.
         by_before, by_end = (-right_normals(x) / _lengths(x) for x in (behind, ahead))
         by_own = -by_before - by_end
@@ -130,7 +153,7 @@ class Outline:
         nodes = np.column_stack([self.before, self.start, self.end])
         concave = turns < 0
         rows = self._rows(nodes[concave], (lever[:, None, None] * gradients)[concave])
-        return Distances(self.start[concave], (lever * (turn + turns))[concave], rows)
+        return Distances(self.start[concave], (lever * (limits + turns))[concave], rows)
 
     def area(self) -> tuple[float, scipy.sparse.csr_matrix]:
         """The area, by the shoelace formula, and its derivative."""

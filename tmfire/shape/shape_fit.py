@@ -357,7 +357,7 @@ class ShapeFit:
         free = free_coordinates(specification, part.mesh, self._size, keep_faces_flat=self.fine)
         discretization = Discretization(
             part,
-            Metric(part, self._size, free, local=self._stays_near),
+            Metric(part, self._size, local=self._stays_near),
             free,
             cell_quality(part.mesh.vertices, part.mesh.cells),
             feasible_region(specification, outline),
@@ -368,7 +368,8 @@ class ShapeFit:
         """The shape to which the mesh was moved last."""
         specification = self.specification
         part = discretization.part
-        outline = Outline(part.mesh, part.vertices)
+        on_roller = discretization.free.reshape(-1, 2).sum(axis=1) == 1
+        outline = Outline(part.mesh, part.vertices, on_roller)
         constraints = linearized_constraints(
             outline,
             specification.bounds,

@@ -30,8 +30,7 @@ BROKEN = 1e-3
 class Metric:
     """What a motion of the vertices costs: its H¹ norm, and the bending of the outline."""
 
-    def __init__(self, part: MovingPart, size: float, free: np.ndarray, local: bool) -> None:
-        self._on_roller = free.reshape(-1, 2).sum(axis=1) == 1
+    def __init__(self, part: MovingPart, size: float, local: bool) -> None:
         space = part.model.design_space
         length = (LOCAL_LENGTH if local else LENGTH) * part.model.domain.size
         self._order = part.order
@@ -42,20 +41,18 @@ class Metric:
         """Over the flattened coordinates."""
         row_starts, columns, values = self._h1().getValuesCSR()
         h1 = scipy.sparse.csr_matrix((values, columns, row_starts))[self._order][:, self._order]
-        curvature = _second_differences(outline, self._on_roller)
+        curvature = _second_differences(outline)
         bending = self._bending_stiffness * curvature.T @ curvature
         return scipy.sparse.kron(h1 + bending, scipy.sparse.eye(2), "csr")
 
 
-def _second_differences(outline: Outline, on_roller: np.ndarray) -> scipy.sparse.csr_matrix:
+def _second_differences(outline: Outline) -> scipy.sparse.csr_matrix:
     """D, by (edge, vertex), such that |D v|² is the integral of v″² along the outline.
 
     Where the outline meets a roller it goes on as its mirror image, or it would grow a notch there.
     """
-    leaves = on_roller[outline.start] & on_roller[outline.before] & ~on_roller[outline.end]
-    arrives = on_roller[outline.start] & on_roller[outline.end] & ~on_roller[outline.before]
-    before = np.where(leaves, outline.end, outline.before)
-    after = np.where(arrives, outline.before, outline.end)
+    before = np.where(outline.leaves, outline.end, outline.before)
+    after = np.where(outline.arrives, outline.before, outline.end)
     ahead = np.linalg.norm(outline.vertices[after] - outline.x, axis=1)
     behind = np.linalg.norm(outline.x - outline.vertices[before], axis=1)
     stencil = np.column_stack([1 / behind, -1 / behind - 1 / ahead, 1 / ahead])

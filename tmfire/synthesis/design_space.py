@@ -49,7 +49,8 @@ class DesignSpace:
     along, across
         Unit vectors: the way that the drive goes, and a perpendicular.
     middle
-        The middle of the drive, at the depth of its roots. The centre line runs through it, along the drive.
+        The middle of the drive, at the depth of its roots. The centre line runs through it, along
+        the drive.
     wall, gap, plate
         The least wall and gap, and the thickness of a plate.
     modulus

@@ -129,7 +129,7 @@ class Cushion(Stop):
         top = face + gap
         socket = key + 0.15 * space.wall  # with some play, so that the faces bear
         floor = top + 0.7 * socket
-        bottom = floor + space.plate * rng.uniform(1.0, 1.4)
+        bottom = floor + space.plate * rng.uniform(1.6, 2.0)  # or the socket would be a hinge
         seat = [(floor, 0.3 * socket), (top, socket), (top, width), (bottom, width)]
         return Arms(_symmetric(space, punch), _symmetric(space, seat))
 

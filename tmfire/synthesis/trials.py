@@ -46,8 +46,8 @@ FACTOR_UNDER_STOP = 1.65
 FORCE_WEIGHT = 0.25
 #: A score is that distance, plus these: for each factor of e on the force; for springs with no wall
 #: to spare; for each violation of the least wall or gap; for each stop, since a spring alone is
-#: simpler and does not rub; for each stage that the curve needs and the start lacks; for stops that never meet; for a loose piece; for each turn of the
-#: outline; and at most for faces that slide.
+#: simpler and does not rub; for each stage that the curve needs and the start lacks; for stops that
+#: never meet; for a loose piece; for each turn of the outline; and at most for faces that slide.
 FACTOR_PENALTY = 0.02
 NO_SPARE_PENALTY = 0.012
 VIOLATION_PENALTY = 0.01
