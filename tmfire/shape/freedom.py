@@ -46,6 +46,16 @@ def free_coordinates(
     return free.ravel()
 
 
+def on_rollers(specification: Specification, mesh: PartMesh) -> np.ndarray:
+    """True for each vertex on a roller, also if something else holds it."""
+    conditions = specification.conditions
+    rolling = np.zeros(len(mesh.vertices), dtype=bool)
+    for marker in conditions.used & set(mesh.facets):
+        vertices = mesh.facets[marker].ravel()
+        rolling[vertices] |= _roller_axis(conditions, marker, mesh.vertices[vertices]) is not None
+    return rolling
+
+
 def _roller_axis(conditions: BoundaryConditions, marker: int, places: np.ndarray) -> int | None:
     """The one axis along which a straight boundary is held, if that is its normal."""
     if any(marker in conditions.markers[name] for name in conditions.loaded):

@@ -72,11 +72,9 @@ class Outline:
         self.normals[self.leaves] = _unit(behind[self.leaves])
         self.normals[self.arrives] = -_unit(ahead[self.arrives])
 
-        # The two ends of a roller are no tip, however near they are to each other.
-        ways = np.where(rolls_ahead, self.lengths.sum(), self.lengths)
         self._ring = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])
-        self._arc_length = np.cumsum(ways) - ways
-        self._perimeters = np.bincount(self._ring, ways)
+        self._arc_length = np.cumsum(self.lengths) - self.lengths
+        self._perimeters = np.bincount(self._ring, self.lengths)
 
     def facing(self, side: int, least: float, radius: float) -> Distances:
         """From each vertex to the nearest edge within `radius` that faces it across `side`.
@@ -95,6 +93,7 @@ class Outline:
         face_each_other = np.minimum(point_faces, edge_faces) > FACING
         spared = (NOTCH if side == VOID else TIP) * least
         far_along = self._way_along(point, edge, fraction) > spared
+        far_along |= (self.leaves | self.arrives)[point]  # the way along a roller rounds no tip
         pairs = np.flatnonzero(face_each_other & far_along)
 
         pairs = pairs[np.lexsort((distance[pairs], point[pairs]))]

@@ -11,7 +11,7 @@ from ..analysis.state import SolveError
 from ..errors import InputError
 from ..part.part import Part
 from .clearance import LinearizedConstraints, linearized_constraints
-from .freedom import feasible_region, free_coordinates
+from .freedom import feasible_region, free_coordinates, on_rollers
 from .outline_geometry import Outline, cell_quality
 from .sensitivity import MovingPart, Response, passed_limits
 from .shape_step import Metric, ShapeStep
@@ -368,8 +368,7 @@ class ShapeFit:
         """The shape to which the mesh was moved last."""
         specification = self.specification
         part = discretization.part
-        on_roller = discretization.free.reshape(-1, 2).sum(axis=1) == 1
-        outline = Outline(part.mesh, part.vertices, on_roller)
+        outline = Outline(part.mesh, part.vertices, on_rollers(specification, part.mesh))
         constraints = linearized_constraints(
             outline,
             specification.bounds,

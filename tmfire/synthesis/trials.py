@@ -65,6 +65,9 @@ STILL_FREE = 0.8
 MAX_ITERATIONS = 200
 #: A fit that goes on from an earlier one starts with this trust.
 RESUMED_TRUST = 0.6
+#: A round on the fine cells moves the outline by at most so many walls, so that the part stays near
+#: the one that was tested with a printer's errors.
+FINE_STEP = 0.2
 #: The fit may thin a start's springs to this share of their thickness, whatever it should spare.
 THINNING = 0.88
 #: To skew a part, what is further than this share of the domain from its supports and its drive
@@ -241,6 +244,7 @@ class Trials:
         """The last rounds, on finer cells; and then the whole part as it stands, on a new mesh."""
         # Finer cells make hinges softer or stiffer, which a little of the spare wall must make up.
         specification, part = self._posed(replace(result, spare=0.0))
+        specification = replace(specification, max_step=FINE_STEP * specification.bounds.wall)
         size = self.size * FINEST / FINE  # its fine cells are then those that will judge it
         *_, part = finish(specification, part, size, FINE_ROUNDS, deadline, confirm=False)
         part = second_opinion(self.specification, self._whole(result, part), self.size)
