@@ -17,14 +17,15 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
 import coupling
 
 VARIANT = coupling.VARIANTS["paper"]
-#: A design has its final shape, but for details, once its stationarity is below this.
-NEAR = 1e-3
+#: By this update the hook has its shape. The meshes are compared there too.
+SHAPED = 35
 COLUMNS = (
     "Medium",
     "Cells",
     "Iterations of the start",
-    "Updates / iterations until near",
-    "In all",
+    f"By update {SHAPED}",
+    "Updates",
+    "Iterations",
     "Stop",
     "C_q",
     "Part at 5.2",
@@ -34,7 +35,7 @@ COLUMNS = (
 )
 
 
-def optimized(medium, cells, method, updates, folder):
+def optimized(medium, cells, updates, folder):
     """The result of the example's run, which goes on from the checkpoint in `folder`."""
     model = coupling.coupling_model(cells, coupling.coupling_medium(medium, cells))
     width = coupling.interface_width(cells)
@@ -46,7 +47,7 @@ def optimized(medium, cells, method, updates, folder):
 
     resume = (folder / "checkpoint.npz").exists()
     settings = {"output": folder, "resume": resume, "overwrite": not resume, "callback": columns}
-    return tm.optimize(problem, start, method, updates=updates, **settings)
+    return tm.optimize(problem, start, updates=updates, **settings)
 
 
 def part_forces(result):
@@ -66,16 +67,12 @@ def solid_of(result):
     return fd.PointEvaluator(result.problem.model.domain.mesh, points).evaluate(result.design) > 0
 
 
-def effort(history, index):
-    return f"{history['update'][index]:.0f} / {history['iterations'][index]:.0f}"
-
-
-def study(medium, meshes, method, updates, output):
+def study(medium, meshes, updates, output):
     """A row for each mesh. The overlap is of its solid with the first mesh's, over their union."""
     first_solid = None
     for cells in meshes:
         try:
-            result = optimized(medium, cells, method, updates, output / f"{medium}-{cells}")
+            result = optimized(medium, cells, updates, output / f"{medium}-{cells}")
         except tm.SolveError as error:
             yield medium, cells, f"failed: {error}"
             continue
@@ -85,9 +82,13 @@ def study(medium, meshes, method, updates, output):
         if solid.any():  # the start is all grey
             first_solid = solid if first_solid is None else first_solid
             overlap = (solid & first_solid).sum() / (solid | first_solid).sum()
-            near = np.flatnonzero(history["stationarity"] < NEAR)
-            row += [effort(history, near[0]) if len(near) else "never", effort(history, -1)]
-            row += [result.reason]
+            iterations = history["iterations"].astype(int)
+            row += [
+                iterations[: SHAPED + 1][-1],
+                len(iterations) - 1,
+                iterations[-1],
+                result.reason,
+            ]
             row += [f"{history['misfit'][-1]:.1f}", *(f"{f:.4f}" for f in part_forces(result))]
             row += [f"{overlap:.2f}", f"{history['seconds'][-1]:.0f}"]
         yield row
@@ -98,13 +99,11 @@ def main():
     parser.add_argument("--cells", type=int, nargs="+", default=[40, 60, 120, 240])
     parser.add_argument("--media", choices=coupling.MEDIA, nargs="+", default=coupling.MEDIA)
     parser.add_argument("--updates", type=int, default=VARIANT.updates)
-    parser.add_argument("--tolerance", type=float, default=tm.Monolithic().tolerance)
     parser.add_argument("--output", type=Path, default=Path("out/mesh-study"))
     args = parser.parse_args()
-    method = tm.Monolithic(args.tolerance)
     rows = [COLUMNS]
     for medium in args.media:
-        rows += study(medium, args.cells, method, args.updates, args.output)
+        rows += study(medium, args.cells, args.updates, args.output)
     for row in rows:
         fd.PETSc.Sys.Print("|", " | ".join(map(str, row)), "|")
 

@@ -8,7 +8,7 @@ from shapely.affinity import rotate
 
 import tmfire as tm
 from tmfire.part import edge_sizing
-from tmfire.part.outline import Smoothing
+from tmfire.part.outline import CORNER, Smoothing
 from tmfire.part.part_mesh import mesh_outline
 from tmfire.part.polylines import turns
 
@@ -87,7 +87,7 @@ def test_a_fillet_that_is_tighter_than_the_cells_stays_round():
     for _ in range(3):  # as a fit does
         outline = tm.Part(meshed(outline, 1.0, smoothing)).outline
         angles = turns(shapely.get_coordinates(shapely.orient_polygons(outline))[:-1])
-        assert np.degrees(angles.min()) > -50
+        assert angles.min() > -CORNER  # which the next mesh would keep as a notch
     assert outline.boundary.distance(shapely.Point(5, 2.75)) < 0.4
 
 
