@@ -82,7 +82,7 @@ def test_the_drive_gets_a_pad_that_stands_clear_of_the_springs():
     plain = specification([1, 2, 4], [0.02, 0.024, 0.024])
     beside = shapely.box(0, 11.62, 7.75, 12) | shapely.box(12.25, 11.62, 20, 12)
     assert any(x.outline.intersects(beside) for x in starts(Sampler(plain), 8))
-    padded = starts(Sampler(replace(plain, pad=True)), 8)
+    padded = starts(Sampler(replace(plain, drawn=True)), 8)
     assert len(padded) > 4
     for _, outline in padded:
         assert outline.buffer(1e-4).contains(shapely.box(8, 11, 12, 12))

@@ -233,7 +233,7 @@ def check_brief(
     if thickness is not None:
         depth = checked_thickness(model, thickness)
     drawn = start is None
-    specification = replace(specification, self_contact_only=drawn, pad=drawn, depth=depth)
+    specification = replace(specification, self_contact_only=drawn, drawn=drawn, depth=depth)
     size = float(np.clip(CELL * wall, *np.multiply(CELL_RANGE, domain.size)))
 
     own = None

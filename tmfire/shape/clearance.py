@@ -49,13 +49,17 @@ def linearized_constraints(
     feasible_region: shapely.MultiPolygon,
     free: np.ndarray,
     max_step: float,
+    drawn: bool,
 ) -> LinearizedConstraints:
-    """The constraints that a step of at most `max_step` in the `free` coordinates could meet."""
+    """The constraints that a step of at most `max_step` in the `free` coordinates could meet.
+
+    A part is `drawn` if it comes from the search.
+    """
     kinds = [
         _least_distance("wall", SOLID, bounds.wall, outline, free, max_step, bounds.spare),
         _least_distance("gap", VOID, bounds.gap, outline, free, max_step),
         _within(feasible_region, outline, free, max_step),
-        _no_new_notch(outline, free),
+        _no_new_notch(outline, free, drawn),
     ]
     if bounds.area < math.inf:
         kinds.append(_largest_area(bounds, outline))
@@ -100,9 +104,10 @@ def _within(
     return LinearizedConstraints(np.maximum(depths, -RETREAT * max_step), gradients)
 
 
-def _no_new_notch(outline: Outline, free: np.ndarray) -> LinearizedConstraints:
-    """A fillet stays round, and an inner corner gets no sharper."""
-    _, depths, gradients = _movable(outline.fillets(SHARPEST_FILLET), free)
+def _no_new_notch(outline: Outline, free: np.ndarray, drawn: bool) -> LinearizedConstraints:
+    """A fillet stays round. An inner corner gets no sharper, unless the user has made it."""
+    fillets = outline.fillets(SHARPEST_FILLET, corner=np.pi if drawn else CORNER)
+    _, depths, gradients = _movable(fillets, free)
     return LinearizedConstraints(np.maximum(depths, 0), gradients)
 
 

@@ -92,7 +92,7 @@ def beside_pad(specification: Specification) -> shapely.Geometry:
     A spring that is rooted right at the end of the drive hangs on where that is. In one click, a
     drive that was 0.6 walls shorter at each end changed the force by 10 %, and with a pad by 1 %.
     """
-    if not specification.pad:
+    if not specification.drawn:
         return shapely.Polygon()
     conditions = specification.conditions
     model = conditions.model

@@ -135,8 +135,11 @@ class Outline:
         vertices = self.start[point[near]]
         return Distances(vertices, depth[near], self._rows(vertices[:, None], inward[near, None]))
 
-    def fillets(self, turn: float) -> Distances:
-        """How far each concave vertex may sink into the solid before its edges turn by `turn`."""
+    def fillets(self, turn: float, corner: float = np.pi) -> Distances:
+        """How far each concave vertex may sink into the solid before its edges turn by `turn`.
+
+        One at which they turn by more than `corner` is left out.
+        """
         behind = self.x - self.vertices[self.before]
         ahead = self.vertices[self.end] - self.x
         turns = np.angle((ahead @ [1, 1j]) / (behind @ [1, 1j]))
@@ -150,7 +153,7 @@ class Outline:
         gradients = np.stack([by_before, by_own, by_end], axis=1)
         lever = 1 / np.linalg.norm(by_own, axis=1)
         nodes = np.column_stack([self.before, self.start, self.end])
-        concave = turns < 0
+        concave = (-corner < turns) & (turns < 0)
         rows = self._rows(nodes[concave], (lever[:, None, None] * gradients)[concave])
         return Distances(self.start[concave], (lever * (limits + turns))[concave], rows)
 

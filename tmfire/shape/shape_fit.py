@@ -375,6 +375,7 @@ class ShapeFit:
             discretization.feasible_region,
             discretization.free,
             self._max_step / 2,
+            specification.drawn,
         )
         response = part.response(
             specification.target, beyond=self.nearest, max_iterations=max_iterations

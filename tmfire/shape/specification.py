@@ -50,8 +50,8 @@ class Specification:
     printer
         If there is one, it is the print that must follow the target, and the drawing that must keep
         the bounds.
-    pad
-        Whether a fit sets the part's surface back beside the drive, which leaves a pad.
+    drawn
+        Whether the search draws the part. It then has a pad under the drive, and grows no notches.
     max_step
         The most that one round of a fit may move the outline, if that is less than usual.
     """
@@ -66,7 +66,7 @@ class Specification:
     self_contact_only: bool = False
     depth: float | None = None
     printer: Printer | None = None
-    pad: bool = False
+    drawn: bool = False
     max_step: float = math.inf
 
     @classmethod
@@ -84,7 +84,7 @@ class Specification:
             options,
             requirements.self_contact_only,
             model.thickness or requirements.depth,
-            pad=requirements.self_contact_only,  # both are asked of the parts that are drawn
+            drawn=requirements.self_contact_only,  # that is asked of no other part
         )
 
     @property
