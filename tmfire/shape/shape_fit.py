@@ -65,6 +65,8 @@ class Discretization:
     ----------
     free
         True for each flattened coordinate that may move.
+    on_roller
+        True for each vertex on a roller.
     quality
         Of each cell, when the mesh was new.
     """
@@ -72,6 +74,7 @@ class Discretization:
     part: MovingPart
     metric: Metric
     free: np.ndarray
+    on_roller: np.ndarray
     quality: np.ndarray
     feasible_region: shapely.MultiPolygon
 
@@ -359,6 +362,7 @@ class ShapeFit:
             part,
             Metric(part, self._size, local=self._stays_near),
             free,
+            on_rollers(specification, part.mesh),
             cell_quality(part.mesh.vertices, part.mesh.cells),
             feasible_region(specification, outline),
         )
@@ -368,7 +372,7 @@ class ShapeFit:
         """The shape to which the mesh was moved last."""
         specification = self.specification
         part = discretization.part
-        outline = Outline(part.mesh, part.vertices, on_rollers(specification, part.mesh))
+        outline = Outline(part.mesh, part.vertices, discretization.on_roller)
         constraints = linearized_constraints(
             outline,
             specification.bounds,

@@ -20,8 +20,6 @@ STEERING = 12
 STEPS = 10
 #: Beside a target's own points, the way between them counts this much, if it counts.
 BETWEEN = 0.5
-#: A curve falls if it loses this share of its peak.
-FALLEN = 0.1
 #: A point that is nearer to a curve than this, in the plot's units, lies on it.
 ON_CURVE = 1e-12
 
@@ -193,12 +191,6 @@ def _places_at_same_stroke(curve: np.ndarray, points: np.ndarray) -> tuple[np.nd
     strokes = curve[:, 0]
     segment = np.searchsorted(strokes, points[:, 0]).clip(1, len(strokes) - 1) - 1
     return segment, (points[:, 0] - strokes[segment]) / np.diff(strokes)[segment]
-
-
-def has_click(forces: np.ndarray) -> bool:
-    """Whether these forces, in order of stroke, fall somewhere."""
-    lost = np.maximum.accumulate(forces) - forces
-    return bool(lost.max() > FALLEN * np.abs(forces).max())
 
 
 def from_rest(points: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ import shapely
 
 from ..geometry.nearest import rounded
 from ..shape.specification import Specification
-from ..shape.target import FALLEN, has_click
 from .design_space import DesignSpace
 
 #: At a knee the slope rises by this factor, and the force then gains this share of the peak.
@@ -18,6 +17,8 @@ KNEE_SLOPE = 1.5
 KNEE_GAIN = 0.08
 #: A curve softens where its slope has dropped to this share of the steepest so far.
 SOFTENED = 0.5
+#: It falls if it loses this share of its peak.
+FALLEN = 0.1
 #: Below this share of the peak, the drive is nearly free.
 FREE = 0.03
 #: The chance of a stop at a knee: if no one spring could follow the curve; and if the curve has
@@ -58,7 +59,8 @@ class Demand(NamedTuple):
     @property
     def falls(self) -> bool:
         """Whether the force falls, as in a click."""
-        return has_click(self.forces)
+        lost = np.maximum.accumulate(self.forces) - self.forces
+        return bool(lost.max() > FALLEN * np.abs(self.forces).max())
 
 
 class TargetStages:
