@@ -47,7 +47,7 @@ def optimized(medium, cells, updates, folder):
 
     resume = (folder / "checkpoint.npz").exists()
     settings = {"output": folder, "resume": resume, "overwrite": not resume, "callback": columns}
-    return tm.optimize(problem, start, updates=updates, **settings)
+    return tm.optimize(problem, start, coupling.monolithic(model), updates=updates, **settings)
 
 
 def part_forces(result):

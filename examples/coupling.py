@@ -106,6 +106,11 @@ def coupling_problem(model, variant, width):
     )
 
 
+def monolithic(model):
+    """The optimizer. The paper's has no stop but a stationary point."""
+    return tm.Monolithic(stall=1e-3 if model.medium.on_facets else 0)
+
+
 def papers_misfit(update, variant):
     """C_q with the paper's weights, whatever the optimizer uses."""
     area = update.states[0].model.domain.area("slider")
@@ -135,7 +140,7 @@ def run(args, medium):
     model = coupling_model(args.cells, coupling_medium(medium, args.cells))
     problem = coupling_problem(model, variant, width)
     start = tm.design(model, 0.2, void=stripe, width=width)
-    method = tm.Monolithic() if args.method == "monolithic" else tm.MMA(move=0.02)
+    method = monolithic(model) if args.method == "monolithic" else tm.MMA(move=0.02)
 
     updates = variant.updates if args.updates is None else args.updates
     settings = {"callback": lambda update: papers_misfit(update, variant)}

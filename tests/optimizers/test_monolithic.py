@@ -179,6 +179,23 @@ def test_it_stops_when_a_target_is_met_and_keeps_held_regions():
     assert result.design.dat.data_ro[model.domain.inside(pad, model.design_space)].min() > 11
 
 
+def test_it_stops_at_the_first_stall_also_when_resumed(tmp_path):
+    problem, design = small_problem(volume_fraction=0.3)
+    method = tm.Monolithic(tolerance=0, stall=0.05)
+    result = optimize(problem, design, method, updates=80)
+    objective, dt, volume = (
+        result.history[x] for x in ("objective", "time_step", "volume_fraction")
+    )
+    little_gain = np.abs(objective[5:] - objective[:-5]) < 0.05 * objective[5:]
+    stalls = little_gain & (dt[5:] <= dt[:-5]) & (volume[5:] < 0.30003)
+    assert result.reason == "stalled"
+    assert np.flatnonzero(stalls).tolist() == [len(stalls) - 1]
+
+    optimize(problem, design, method, updates=len(objective) - 3, output=tmp_path)
+    resumed = optimize(problem, design, method, updates=80, output=tmp_path, resume=True)
+    assert resumed.history["objective"] == pytest.approx(objective, rel=1e-6)
+
+
 @pytest.mark.slow
 def test_it_switches_branch_at_a_limit_point():
     """Thinning a loaded arch ends its branch of equilibria: the arch must snap, and no Δt is small

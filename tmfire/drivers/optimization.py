@@ -130,10 +130,10 @@ def optimize(
                     member.lead(partial(folder.save, last, history, is_new=index > first))
                 bar.set_postfix_str(_status(last.numbers), refresh=False)
                 bar.update(index - bar.n)
-                if last.converged:
+                if last.converged or last.stalled:
                     break
         assert last is not None
-        finished = result(last, "stationary" if last.converged else "update limit")
+        finished = result(last, _reason(last))
         if index:
             finished = replace(finished, faults=faults_of(finished.states))
         if progress and comm.rank == 0:
@@ -250,6 +250,12 @@ def _showing_start(records: Iterator[Update], bar: tqdm) -> Iterator[Update]:
         start = next(records)
     yield start
     yield from records
+
+
+def _reason(last: Update) -> str:
+    if last.converged:
+        return "stationary"
+    return "stalled" if last.stalled else "update limit"
 
 
 def _status(numbers: Mapping[str, float]) -> str:

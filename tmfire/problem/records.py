@@ -37,6 +37,7 @@ class Update:
     numbers: Mapping[str, float]
     converged: bool = False
     memory: Memory = field(default_factory=dict, repr=False)  # what the optimizer needs to go on
+    stalled: bool = False
 
 
 class Method(Protocol):
@@ -70,7 +71,7 @@ class Result:
     history
         For each column of ``history.csv``, an array with one entry for each update.
     reason
-        Why it stopped: ``"stationary"``, ``"update limit"``, or ``"failed"`` in a
+        Why it stopped: ``"stationary"``, ``"stalled"``, ``"update limit"``, or ``"failed"`` in a
         :class:`SolveError`.
     faults
         Why the last design would not make the part that it promises, and what to do. Empty if
