@@ -13,7 +13,7 @@ import tmfire as tm
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--updates", type=int, default=40, metavar="N", help="on the coarse mesh")
 parser.add_argument(
-    "--fine-updates", type=int, metavar="N", help="on the fine mesh; default: 0, or 15 with Q1"
+    "--fine-updates", type=int, default=15, metavar="N", help="on the fine mesh; 0 leaves it out"
 )
 parser.add_argument(
     "--element", choices=["Q1", "Q2"], default="Q2", help="Q1 has smaller cells, and no facet terms"
@@ -27,19 +27,21 @@ args = parser.parse_args()
 folder = tm.output_folder(args.output, overwrite=args.overwrite)
 
 L, H, D, BUFFER = 60.0, 30.0, 27.0, 6.0  # mm
+pad = {"pad": tm.Box(x=(L - 6, L), y=H, z=(0, 6))}
 quadratic = args.element == "Q2"
 if quadratic:
     # Thin layers line the slot, since the void reaches into the cells beside it. With thick ones
     # the arms would not meet, and the lower one would be optimized away.
     cells = (11, [8.75, 8.75, 0.5, 3, 0.5, 2.5, 6], [6, 7, 7, 7])
     width = 6.0
-    fine_updates = args.fine_updates or 0
+    # With the facet terms, a mesh twice as fine would take hours.
+    fine_cells = ([6, *12 * [4], 3, 3, 6], [6, 6, 5.5, 0.5, 3, 0.5, 2.5, 6], [3, 3, *4 * [5.25]])
+    finer = {"domain": tm.cuboid((L + BUFFER, H, D), fine_cells, pad), "narrowing": 4 / 3}
 else:
     cells = (22, 10, 9)
     width = 4.5
-    fine_updates = 15 if args.fine_updates is None else args.fine_updates
-pad = tm.Box(x=(L - 6, L), y=H, z=(0, 6))
-domain = tm.cuboid((L + BUFFER, H, D), cells=cells, boundaries={"pad": pad})
+    finer = {}
+domain = tm.cuboid((L + BUFFER, H, D), cells, pad)
 model = tm.Model(
     domain,
     tm.NeoHookean(young=10.0, poisson=0.3, energy="lame"),
@@ -62,8 +64,10 @@ problem = tm.Problem(
 result = tm.optimize(
     problem, tm.design(model, 0.4), updates=args.updates, output=folder / "coarse", overwrite=True
 )
-if fine_updates:
-    result = tm.refine(result, updates=fine_updates, output=folder / "fine", overwrite=True)
+if args.fine_updates:
+    result = tm.refine(
+        result, updates=args.fine_updates, output=folder / "fine", overwrite=True, **finer
+    )
     model = result.problem.model
 
 tm.export(folder / "part.stl", model, result.design)

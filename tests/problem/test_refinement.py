@@ -51,3 +51,18 @@ def test_refinement_draws_held_regions_anew():
     assert chi[fine.problem.held] == pytest.approx(np.log(1e-5), rel=1e-5)
     # Level up to the very edge.
     assert chi[~fine.problem.held] == pytest.approx(2 * np.log(0.8 / 0.2), rel=0.02)
+
+
+def test_refinement_takes_a_domain_of_the_users():
+    problem, _ = small_problem()
+    model = problem.model
+    x, y = fd.SpatialCoordinate(model.domain.mesh)
+    start = model.new_design().interpolate(1 + 2 * x - y)
+    coarse = optimize(problem, start, updates=0)
+    domain = model.domain.refined()
+    fine = tm.refine(coarse, domain=domain, narrowing=1, updates=0, progress=False)
+    assert fine.problem.model.domain is domain
+    x, y = domain.nodes(fine.problem.model.design_space).T
+    assert fine.design.dat.data_ro == pytest.approx(1 + 2 * x - y)
+    with pytest.raises(tm.InputError, match="must be a Domain"):
+        tm.refine(coarse, domain=domain.mesh)

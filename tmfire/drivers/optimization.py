@@ -19,6 +19,7 @@ from .. import plot
 from ..analysis.newton import watching
 from ..analysis.state import Curve, SolveError
 from ..errors import InputError, count, number
+from ..geometry.domain import Domain
 from ..memory import check_model
 from ..optimizers.mma.method import MMA
 from ..optimizers.monolithic.method import Monolithic
@@ -152,11 +153,17 @@ def optimize(
 
 
 def refine(
-    result: Result, method: Method | None = None, *, narrowing: float = 2.0, **settings: object
+    result: Result,
+    method: Method | None = None,
+    *,
+    narrowing: float = 2.0,
+    domain: Domain | None = None,
+    **settings: object,
 ) -> Result:
     """Go on with an optimization on a mesh twice as fine.
 
-    Interface widths are divided by `narrowing`.
+    Or on another `domain` of the same shape, with the same names: in 3D, twice as fine is often too
+    much. Interface widths are divided by `narrowing`.
     Schedules stay at their last values. `method` is by default the result's, and `settings` are
     those of :func:`optimize`. The fine model is ``problem.model`` of the new result. Your own terms
     must take mesh and measure from the state that they are given.
@@ -166,7 +173,11 @@ def refine(
         given.get("solver_parameters"), given.get("options_prefix"), given.get("solver")
     )
     narrowing = number("narrowing", narrowing, least=1)
-    problem, start = refined(result.problem, result.design, narrowing, options)
+    if domain is None:
+        domain = result.problem.model.domain.refined()
+    elif not isinstance(domain, Domain):
+        raise InputError(f"domain must be a Domain, such as rectangle() gives, not {domain!r}.")
+    problem, start = refined(result.problem, result.design, domain, narrowing, options)
     return optimize(problem, start, method or result.method, **given)
 
 

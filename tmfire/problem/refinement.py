@@ -1,4 +1,4 @@
-"""A problem and its design, carried to a mesh twice as fine."""
+"""A problem and its design, carried to a finer mesh."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ from pyadjoint import no_annotations
 
 from ..analysis.assembly import Assembler, store, vector
 from ..analysis.linear import LinearSolver
+from ..geometry.domain import Domain
 from ..mechanics.designs import transfer
 from ..mechanics.interpolation import helmholtz
 from ..options import SolverOptions
@@ -16,9 +17,9 @@ from .problem import Problem
 
 @no_annotations
 def refined(
-    problem: Problem, design: fd.Function, narrowing: float, options: SolverOptions
+    problem: Problem, design: fd.Function, domain: Domain, narrowing: float, options: SolverOptions
 ) -> tuple[Problem, fd.Function]:
-    """The problem on the fine mesh, and its start.
+    """The problem on the fine `domain`, and its start.
 
     Interfaces are narrower by the factor `narrowing`, and schedules are at their end.
     """
@@ -26,7 +27,7 @@ def refined(
     coarse = problem.model
     interpolation = coarse.interpolation
     coarse.check(design)
-    model = coarse.on(coarse.domain.refined(), interpolation=interpolation.narrowed(narrowing))
+    model = coarse.on(domain, interpolation=interpolation.narrowed(narrowing))
     constraints = [
         replace(constraint, objective=_narrower(constraint.objective, narrowing))
         for constraint in problem.constraints
