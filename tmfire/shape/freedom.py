@@ -1,5 +1,7 @@
 """Which of a mesh's coordinates a fit may move, and where to."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import shapely
 
@@ -28,9 +30,7 @@ def free_coordinates(
     free = np.ones(mesh.vertices.shape, dtype=bool)
     free[mesh.facets.get(conditions.seam, [])] = False
     rollers = shapely.LineString()
-    for marker in conditions.used & set(mesh.facets):
-        vertices = mesh.facets[marker].ravel()
-        normal_axis = _roller_axis(conditions, marker, mesh.vertices[vertices])
+    for marker, vertices, normal_axis in _used_boundaries(conditions, mesh):
         if normal_axis is None:
             free[vertices] = False
         else:
@@ -48,12 +48,19 @@ def free_coordinates(
 
 def on_rollers(specification: Specification, mesh: PartMesh) -> np.ndarray:
     """True for each vertex on a roller, also if something else holds it."""
-    conditions = specification.conditions
     rolling = np.zeros(len(mesh.vertices), dtype=bool)
+    for _, vertices, normal_axis in _used_boundaries(specification.conditions, mesh):
+        rolling[vertices] |= normal_axis is not None
+    return rolling
+
+
+def _used_boundaries(
+    conditions: BoundaryConditions, mesh: PartMesh
+) -> Iterator[tuple[int, np.ndarray, int | None]]:
+    """The marker of each, its vertices, and the axis of its normal if it is a roller."""
     for marker in conditions.used & set(mesh.facets):
         vertices = mesh.facets[marker].ravel()
-        rolling[vertices] |= _roller_axis(conditions, marker, mesh.vertices[vertices]) is not None
-    return rolling
+        yield marker, vertices, _roller_axis(conditions, marker, mesh.vertices[vertices])
 
 
 def _roller_axis(conditions: BoundaryConditions, marker: int, places: np.ndarray) -> int | None:
