@@ -16,12 +16,17 @@ class Assembler:
     """A form, compiled at its first use.
 
     Calling it gives a float, a new Vec, or a Mat that the next call reuses.
+
+    Firedrake expands a form's derivatives before it looks for the kernel, which takes as long as
+    ten assemblies on a small mesh. A form that is posed on many meshes can do without `expand`,
+    unless it may turn out to be zero.
     """
 
-    def __init__(self, form: ufl.Form, blocked: bool = True) -> None:
+    def __init__(self, form: ufl.Form, blocked: bool = True, expand: bool = True) -> None:
         self.form = form
         self.rank = len(form.arguments())
         self._blocked = blocked
+        self._as_it_stands = not expand and not form.base_form_operators()
         #: The kinds of integral that a matrix has room for; by default the form's own.
         self._integral_types: tuple[str, ...] | None = None
         self._tensor: fd.Cofunction | fd.Matrix | None = None
@@ -50,13 +55,14 @@ class Assembler:
     @cached_property
     def _assembler(self) -> AbstractFormAssembler:
         if self.rank < 2:
-            return get_assembler(self.form)
+            return get_assembler(self.form, is_base_form_preprocessed=self._as_it_stands)
         # Blocked storage is quicker to fill, to multiply with and to factor.
         blocked = self._blocked and all(argument.ufl_shape for argument in self.form.arguments())
         return get_assembler(
             self.form,
             mat_type="baij" if blocked else "aij",
             allocation_integral_types=self._integral_types,
+            is_base_form_preprocessed=self._as_it_stands,
         )
 
 

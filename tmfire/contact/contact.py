@@ -41,6 +41,8 @@ BALANCE = 1e-3
 #: Until the forces balance to this fraction, those of contact are far off, and their negative
 #: curvature is left out of the tangent.
 EXACT = 1e-2
+#: After a whole step below this fraction of u, the last factors can tell whether it has converged.
+CLOSE = 0.03
 #: Friction has settled when new normal forces move the part by less than this fraction of u.
 SETTLED = 2e-4
 #: The line search is not monotone, since rotations need to climb: a step may rise by `CLIMB` of the
@@ -130,7 +132,7 @@ class ContactNewton(Newton):
 
         residual = self.work(fd.TestFunction(model.space))
         symmetric = all(getattr(load, "dead", False) for load in model.loads)
-        self.residual = Assembler(residual)
+        self.residual = Assembler(residual, expand=False)
         self.tangent = Tangent(
             fd.derivative(residual, self.u), model.constraints, options, symmetric
         )
@@ -240,9 +242,13 @@ class ContactNewton(Newton):
         lagged_at = point.u
         potentials = [0.0]  # since the potential last changed its form
         convex = False
+        close = False
         while True:
             check_time()
-            direction = self._direction(task, point, convex)
+            correction = self._last_correction(point, tolerance) if close else None
+            direction = correction or self._direction(task, point, convex)
+            # Only the true tangent tells whether the solution is stable.
+            stable = self.tangent.definite and not (convex and point.contact.potential)
             convex = direction.imbalance > EXACT
             driving = bool(point.remaining_stroke)
             converged = not driving and direction.is_below(tolerance)
@@ -251,6 +257,7 @@ class ContactNewton(Newton):
             max_rise = np.inf if driving or converged else _allowed_rise(potentials)
             point, step_length, rise = self._line_search(task, point, direction, max_step, max_rise)
             potentials = [0.0] if driving else [*potentials, potentials[-1] + rise]
+            close = stable and not correction and step_length == 1 and direction.size < CLOSE
 
             if self._friction_is_stale(point, direction, lagged_at):
                 point = self._update_friction(task, point)
@@ -259,7 +266,7 @@ class ContactNewton(Newton):
                 converged = False
             if converged:
                 self._settled_friction = self.contact.friction
-                self._factored_near = point.u
+                self._factored_near = None if correction else point.u
             admissible = not point.remaining_stroke and not self.mu
             size = step_length * direction.size
             yield Step(direction.residual, size, self.at(level, point.u), converged, admissible)
@@ -283,8 +290,25 @@ class ContactNewton(Newton):
         if ds and hessian is not None:
             contact_gradient = contact_gradient + ds * (hessian @ self._dx_ds())
         self.surface.add_forces(contact_gradient, gradient)
-        du = ds * self.lift - self.linear.solve(gradient)
+        return self._answer(point, gradient)
 
+    def _last_correction(self, point: _Point, tolerance: float) -> _Direction | None:
+        """The step that the last factors give, if it is small enough to end the iteration.
+
+        That spares a tangent in each load step, of some three.
+        """
+        gradient = point.solid.copy()
+        self.surface.add_forces(point.contact.gradient, gradient)
+        direction = self._answer(point, gradient)
+        if not direction.is_below(tolerance):
+            return None
+        self.corrections += 1
+        return direction
+
+    def _answer(self, point: _Point, gradient: PETSc.Vec) -> _Direction:
+        """The step against this gradient, with the factors that there are."""
+        ds = point.remaining_stroke
+        du = ds * self.lift - self.linear.solve(gradient)
         residual = self.linear.restrict(gradient).norm()
         acting = point.solid.norm() + np.linalg.norm(point.contact.gradient)
         imbalance = residual / acting if acting else np.inf

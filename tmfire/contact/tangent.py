@@ -5,7 +5,7 @@ import scipy.sparse
 import ufl
 from firedrake.petsc import PETSc
 
-from ..analysis.assembly import Assembler
+from ..analysis.assembly import Assembler, add_into
 from ..analysis.linear import Breakdown, LinearSolver, SymmetricSolver
 from ..mechanics.constraints import Constraints
 from ..options import SolverOptions
@@ -18,8 +18,6 @@ MAX_SHIFT = 1e3
 SHIFT_GROWTH = 5.0
 #: The pattern keeps up to so many times the entries that contact needs now.
 SPARE_ENTRIES = 6
-
-_SUBSET = PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
 
 
 class Tangent:
@@ -36,7 +34,7 @@ class Tangent:
     def __init__(
         self, form: ufl.Form, constraints: Constraints, options: SolverOptions, symmetric: bool
     ) -> None:
-        self._solid = Assembler(form, blocked=False)
+        self._solid = Assembler(form, expand=False)
         self._constraints = constraints
         self._options = options
         self._cholesky = SymmetricSolver.on(constraints, SolverOptions())
@@ -56,11 +54,8 @@ class Tangent:
         """
         K = self._solid()
         if viscous is not None:
-            K.axpy(1, viscous.convert("aij", PETSc.Mat()), _SUBSET)
-        if contact is None and self._sum is None:
-            self._matrix = K
-        else:
-            self._matrix = self._with_contact(K, surface, contact)
+            add_into(K, 1, viscous)
+        self._matrix = self._with_contact(K, surface, contact)
 
         mean_diagonal = K.getDiagonal().norm(PETSc.NormType.N1) / K.size[0]
         self._shift = self._definite_shift(mean_diagonal) if self._options.direct else 0.0
@@ -111,7 +106,8 @@ class Tangent:
 
 
 class _Sum:
-    """A matrix with the pattern of K, and `room` for more entries.
+    """A matrix with the pattern of K, and `room` for more entries. It is not blocked, as PETSc's
+    Cholesky factors need.
 
     Entries are given by their flat indices, row × columns + column, and for all ranks on each.
     """
@@ -121,16 +117,14 @@ class _Sum:
         first, last = K.owner_range
         width = K.size[1]
         self._own = (first * width, last * width)
+        self._own_room = room[self._is_own(room)]
         starts, columns, _ = K.getValuesCSR()
-        of_K = _flat_indices(starts, columns, first, width)
-        self._entries = _union(of_K, room[self._is_own(room)])
-        self._places_of_K = self._entries.searchsorted(of_K)
-        starts = self._entries.searchsorted(width * np.arange(first, last + 1))
-        self._pattern = (
-            starts.astype(PETSc.IntType),
-            (self._entries % width).astype(PETSc.IntType),
-        )
-        self._matrix = PETSc.Mat().createAIJ(K.sizes, K.block_size, csr=self._pattern, comm=K.comm)
+        entries = np.concatenate([_flat_indices(starts, columns, first, width), self._own_room])
+        self._matrix = PETSc.Mat().create(K.comm)
+        self._matrix.setSizes(K.sizes, K.block_size)
+        self._matrix.setType("aij")
+        # PETSc adds up the values of an entry that is listed twice.
+        self._matrix.setPreallocationCOO(*np.array(np.divmod(entries, width), PETSc.IntType))
 
     def has_room_for(self, entries: np.ndarray) -> bool:
         places = self.room.searchsorted(entries)
@@ -138,12 +132,10 @@ class _Sum:
 
     def of(self, K: PETSc.Mat, entries: np.ndarray, values: np.ndarray) -> PETSc.Mat:
         """K, with `values` added at some distinct `entries`."""
-        total = np.zeros(len(self._entries))
-        total[self._places_of_K] = K.getValuesCSR()[2]
+        added = np.zeros(len(self._own_room))
         own = self._is_own(entries)
-        total[self._entries.searchsorted(entries[own])] += values[own]
-        self._matrix.setValuesCSR(*self._pattern, total)
-        self._matrix.assemble()
+        added[self._own_room.searchsorted(entries[own])] = values[own]
+        self._matrix.setValuesCOO(np.concatenate([K.getValuesCSR()[2], added]))
         return self._matrix
 
     def _is_own(self, entries: np.ndarray) -> np.ndarray:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
 
-from ..analysis.cell_means import cell_means
+from ..analysis.assembly import Assembler, store, vector
+from ..analysis.cell_means import cell_integrals
 from ..analysis.state import Curve, State
 from ..mechanics.materials import Expr
 from ..parallel import largest
@@ -94,18 +96,25 @@ def compare(
         fitted=fitted,
         onset=(crushing_stroke(graded), touching_stroke(fitted, newton)),
         stiffness=(_last_slope(graded), _last_slope(fitted)),
-        peak_stress=peak_of(fitted, lambda state: state.von_mises),
-        peak_strain=peak_of(fitted, lambda state: state.strain),
+        peak_stress=max(peaks_of(fitted, lambda state: state.von_mises)),
+        peak_strain=max(peaks_of(fitted, lambda state: state.strain)),
         peak_pressure=max(state.pressure for state in fitted if isinstance(state, PartState)),
         band=band,
         notes=tuple(notes),
     )
 
 
-def peak_of(curve: Curve, measure: Callable[[State], Expr]) -> float:
-    """The largest mean over a cell, in any state."""
+def peaks_of(curve: Curve, measure: Callable[[State], Expr]) -> list[float]:
+    """For each state the largest mean over a cell, of a `measure` of its displacement."""
     model = curve[0].model
-    return max(largest(model.domain.comm, cell_means(model, measure(state))) for state in curve)
+    moving = replace(curve[0], displacement=fd.Function(model.space))
+    integrals = Assembler(cell_integrals(model, measure(moving)))
+    volumes = Assembler(cell_integrals(model, 1))()
+    peaks = []
+    for state in curve:
+        store(moving.displacement, vector(state.displacement))
+        peaks.append(largest(model.domain.comm, integrals().array_r / volumes.array_r))
+    return peaks
 
 
 def notes_on_contact_range(curve: Curve, dhat: float) -> list[str]:
