@@ -1,12 +1,13 @@
 """Collective helpers: every rank calls them, and every rank gets the same answer."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 from mpi4py import MPI
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 def largest(comm: MPI.Comm, values: np.ndarray) -> float:
@@ -61,6 +62,16 @@ def on_every_rank(comm: MPI.Comm, job: Callable[[], T]) -> list[T]:
         if outcome.error is not None:
             raise outcome.error
     return [outcome.result for outcome in outcomes]
+
+
+def side_by_side(comm: MPI.Comm, first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
+    """Run one job on rank 0, while the last rank runs the other. All ranks get both results."""
+
+    def own_jobs() -> tuple[T | None, U | None]:
+        return first() if comm.rank == 0 else None, second() if comm.rank == comm.size - 1 else None
+
+    results = on_every_rank(comm, own_jobs)
+    return cast(T, results[0][0]), cast(U, results[-1][1])
 
 
 def _attempt(job: Callable[[], object]) -> _Outcome:

@@ -6,14 +6,21 @@ from pathlib import Path
 from ..analysis.state import SolveError
 from ..errors import InputError, choice, number
 from ..exports.cad import export
-from ..exports.motion import Motion, load_motion, write_motion
-from ..exports.report import write_report
+from ..exports.motion import load_motion, write_motion
+from ..exports.report import (
+    CurveSection,
+    MotionSection,
+    curve_section,
+    motion_section,
+    write_report,
+)
+from ..exports.report_facts import Wording
 from ..mechanics.model import Model
 from ..output.files import write_csv
-from ..parallel import on_every_rank, on_root
+from ..parallel import on_root, side_by_side
 from ..part.part import Part
 from ..part.part_file import NAME, save_part
-from ..shape.robustness import Robustness, assess
+from ..shape.robustness import assess
 from ..shape.specification import Specification
 from ..units import CAD_UNITS
 
@@ -62,23 +69,20 @@ def write_results(
     for name, (strokes, forces) in curves.items():
         write_csv(folder / f"{name}.csv", {"stroke": strokes, "force": forces}, comm=comm)
 
-    motions: list[Motion] = []
+    say = Wording(model, depth)
 
-    def solve() -> Robustness | None:
-        """The first rank finds the motion, while the last tries a printer's errors."""
-        if comm.rank == 0:
-            motions.append(load_motion(specification, size, part))
+    def motion() -> MotionSection:
+        found = load_motion(specification, size, part)
+        write_motion(folder / "motion.json", found)
+        return motion_section(found, say)
+
+    def curves_with_errors() -> CurveSection:
         try:
-            return assess(specification, size, part) if comm.rank == comm.size - 1 else None
+            robustness = assess(specification, size, part)
         except (InputError, SolveError):  # the rest is still worth a page
-            return None
+            robustness = None
+        return curve_section(part, robustness, say)
 
-    robustness = on_every_rank(comm, solve)[-1]
-
-    def report() -> None:
-        (motion,) = motions
-        page = folder / "report.html"
-        write_motion(folder / "motion.json", motion)
-        write_report(page, specification, part, depth, motion, robustness, others, why)
-
-    on_root(comm, report)
+    sections = side_by_side(comm, motion, curves_with_errors)
+    page = folder / "report.html"
+    on_root(comm, lambda: write_report(page, specification, part, depth, *sections, others, why))

@@ -9,6 +9,7 @@ from dataclasses import replace
 from html import escape
 from pathlib import Path
 from string import Template
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -17,7 +18,7 @@ from mpi4py import MPI
 
 from .. import plot
 from ..analysis.force_map import ForceMap
-from ..contact.verification import peak_of
+from ..contact.verification import peaks_of
 from ..output.files import write_atomically
 from ..part.part import Part
 from ..shape.robustness import Robustness
@@ -32,25 +33,55 @@ GRAIN = 1e-4
 MARGIN = 0.02
 
 
+class MotionSection(NamedTuple):
+    """An outline and a label for each frame; the peak strain in words, and its image."""
+
+    outlines: list[shapely.MultiPolygon]
+    labels: list[str]
+    peak_strain: str
+    image: str
+
+
+class CurveSection(NamedTuple):
+    """What a printer's errors do, if that could be found; and the image of the curves."""
+
+    robustness: Robustness | None
+    image: str
+
+
+def motion_section(motion: Motion, say: Wording) -> MotionSection:
+    labels = [
+        f"stroke {say.length(stroke)}, force {say.force(force)}"
+        for stroke, force in zip(motion.strokes, motion.forces, strict=True)
+    ]
+    peak_strain, chart = _strain(motion, say)
+    image = _image(chart, "The strain in the part, where it is largest")
+    return MotionSection(motion.outlines, labels, peak_strain, image)
+
+
+def curve_section(part: Part, robustness: Robustness | None, say: Wording) -> CurveSection:
+    chart = _curves(part, robustness, say)
+    return CurveSection(robustness, _image(chart, "Force against stroke, with the target"))
+
+
 def write_report(
     path: Path,
     specification: Specification,
     part: Part,
     depth: float,
-    motion: Motion,
-    robustness: Robustness | None,
+    motion: MotionSection,
+    curves: CurveSection,
     others: Sequence[tuple[str, Part | None]],
     why: str,
 ) -> None:
     """On this rank alone."""
     assert part.fit is not None
-    say = Wording(specification.model, depth)
     canvas = _Canvas(specification, motion.outlines)
     frames = [
-        {"path": canvas.path(outline), "label": f"stroke {say.length(s)}, force {say.force(f)}"}
-        for s, f, outline in zip(motion.strokes, motion.forces, motion.outlines, strict=True)
+        {"path": canvas.path(outline), "label": label}
+        for outline, label in zip(motion.outlines, motion.labels, strict=True)
     ]
-    peak_strain, strain_chart = _strain(motion, say)
+    behaviour = behaviour_facts(specification, part, depth, motion.peak_strain, curves.robustness)
     folder_name = os.fsencode(path.parent.resolve().name).decode(errors="replace")
     template = Template(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     page = template.substitute(
@@ -59,14 +90,14 @@ def write_report(
         mood="met" if part.fit.reached else "missed",
         next_step=escape(next_step(specification, part)),
         building=_table(building_facts(specification, part, depth)),
-        behaviour=_table(behaviour_facts(specification, part, depth, peak_strain, robustness)),
+        behaviour=_table(behaviour),
         learned=_learned(part),
         part=canvas.svg(part.outline, "The part"),
         motion=canvas.svg(part.outline, "The part in motion", moving=True),
         last=len(frames) - 1,
         frames=json.dumps(frames).replace("<", "\\u003c"),
-        curve=_image(_curves(part, robustness, say), "Force against stroke, with the target"),
-        strain=_image(strain_chart, "The strain in the part, where it is largest"),
+        curve=curves.image,
+        strain=motion.image,
         others=_runners_up(canvas, others, why),
     )
     write_atomically(MPI.COMM_SELF, path, lambda target: target.write_text(page, encoding="utf-8"))
@@ -130,7 +161,7 @@ def _strain(motion: Motion, say: Wording) -> tuple[str, Figure]:
     states = motion.states
     if not states:
         return "not known: it could not be loaded again", figure
-    peaks = [peak_of(states[k : k + 1], lambda state: state.strain) for k in range(len(states))]
+    peaks = peaks_of(states, lambda state: state.strain)
     worst = states[int(np.argmax(peaks))]
     axes = figure.add_subplot()
     plot.strain(worst, axes=axes)
