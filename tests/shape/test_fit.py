@@ -104,6 +104,26 @@ def post_model():
     return tm.Model(domain, material, tm.Fixed("bottom"), tm.Drive("top", (0, -1)), element="P1")
 
 
+def test_a_stop_that_buckles_between_two_strokes_is_loaded_within_its_rise():
+    """Until it buckles, a gap that is narrower by δ adds E t δ / L to a column's force."""
+    width, length, gap = 0.3, 8.5, 0.949
+    column = shapely.box(5 - width / 2, 0, 5 + width / 2, length)
+    plate = shapely.box(2, length + gap, 8, 10)
+    conditions = BoundaryConditions(post_model())
+    mounted = conditions.outline(column | plate, 1.0, MPI.COMM_SELF, barrier=1e-5)
+    part = MovingPart(mounted, SolverOptions(), 0.0, [])
+    y = part.vertices[:, 1]
+    lowered_face = np.column_stack([0 * y, -1.0 * np.isclose(y, length + gap)]).ravel()
+    euler_load = np.pi**2 * width**3 / 12 / (2 * length) ** 2
+    target = Target.of([1.0], [euler_load])
+    blind, seeking = (
+        (part.response(target, seek_stops=seek).gradients @ lowered_face).max()
+        for seek in (False, True)
+    )
+    assert blind < 0.2 * width / length
+    assert seeking == pytest.approx(width / length, rel=0.1)
+
+
 def test_a_fit_lowers_the_largest_error_and_not_the_mean():
     """The best line misses an outlier at 3/4 of the stroke by 4/7 of it; least squares by 7/10."""
     strokes = np.array([0.01, 0.02, 0.03, 0.04])

@@ -1,5 +1,6 @@
 """Load stepping: from one equilibrium to the next, through contact and snaps."""
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -62,6 +63,12 @@ class LoadStepper:
     @property
     def now(self) -> Iterate:
         return self._history[-1]
+
+    def fork(self) -> "LoadStepper":
+        """Another that goes on from here, on a way of its own."""
+        other = copy.copy(self)
+        other._history = list(self._history)
+        return other
 
     def advance(self, level: Level, longest: float = 1.0) -> Iterate:
         """Go straight to `level`, in steps of at most the fraction `longest` of the way."""

@@ -30,6 +30,9 @@ TOLERANCE = 5e-4
 BEYOND = 1.5
 #: That is done if the target ends above this share of its peak, until the next share is reached.
 HIGH_END, REACHED = 0.5, 0.97
+#: A rise of this share of the peak between two states is hidden if the curve is less than the next
+#: share as steep at its end. It is sought in so many bisections.
+RISE, LEVELLED, BISECTIONS = 0.1, 0.5, 3
 #: The fit aims this share below a limit on strain or stress, where its penalty fades.
 MARGIN = 0.15
 
@@ -42,7 +45,7 @@ class Excess(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """What is known of one state. The fields are those of a `Response`."""
+    """What is known of one state. The fields are those of a `Response`, and the curve's `slope`."""
 
     stroke: float
     force: float
@@ -52,6 +55,7 @@ class Sample(NamedTuple):
     side_load: float = 0.0
     excess: tuple[Excess, ...] = ()
     peaks: np.ndarray | None = None
+    slope: float = math.nan
 
 
 class Response(NamedTuple):
@@ -174,7 +178,7 @@ class MovingPart:
     def _shape_derivative(self, form: fd.Form) -> Assembler:
         X = fd.SpatialCoordinate(self.model.domain.mesh)
         motion = fd.TestFunction(self._coordinates.function_space())
-        return Assembler(fd.derivative(form, X, motion))
+        return Assembler(fd.derivative(form, X, motion), expand=False)
 
     def _limit_forms(self, limit: Limit) -> LimitForms:
         model = self.model
@@ -206,7 +210,7 @@ class MovingPart:
     def response(
         self,
         target: Target,
-        beyond: bool = False,
+        seek_stops: bool = False,
         derivatives: bool = True,
         max_iterations: float = math.inf,
         side_load: bool = False,
@@ -215,8 +219,9 @@ class MovingPart:
 
         Parameters
         ----------
-        beyond
-            Go on past the last stroke while the force is short of the target's there.
+        seek_stops
+            Also load it where a stop meets that the target's strokes miss: past the last one while
+            the force is short of the target's there, and within a rise between two of them.
         max_iterations
             Of Newton's method. Then it gives up.
         """
@@ -229,11 +234,45 @@ class MovingPart:
             stepper.deadline = deadline
             if self.model.forces and not at_rest.force:  # they act before the drive moves
                 at_rest = self._sample(stepper, 0.0, derivatives, judged=False)
+            last = at_rest
             for stroke in leg:
-                samples.append(self._sample(stepper, stroke, derivatives, True, side_load))
-            if beyond:
-                samples += self._overshoot(stepper, samples[-1], target, derivatives)
+                before = last
+                stepper_before = stepper.fork()
+                last = self._sample(stepper, stroke, derivatives, True, side_load)
+                samples.append(last)
+                if seek_stops and derivatives and not self.newton.mu:  # friction cannot go back
+                    samples += self._within_rise(stepper_before, before, last, target)
+            if seek_stops:
+                samples += self._overshoot(stepper, last, target, derivatives)
         return self._response([at_rest, *samples], self.newton.iterations - first_iteration)
+
+    def _within_rise(
+        self, stepper: LoadStepper, before: Sample, after: Sample, target: Target
+    ) -> Iterator[Sample]:
+        """States between two others, if a stop meets there and its springs buckle at once.
+
+        The force on a plateau does not depend on where the stop meets; only that in the rise does.
+        The `stepper` stands at the state `before`.
+        """
+        for _ in range(BISECTIONS):
+            rise = after.force - before.force
+            secant = rise / (after.stroke - before.stroke)
+            steep = secant > 0 and abs(rise) > RISE * target.peak
+            if not (after.touches and steep and after.slope < LEVELLED * secant):
+                return
+            onward = stepper.fork()
+            try:
+                middle = self._sample(onward, (before.stroke + after.stroke) / 2, True, False)
+            except SolveError:
+                return
+            yield middle
+            if middle.slope > secant:
+                return
+            if abs(middle.force - before.force) > abs(rise) / 2:
+                after = middle
+            else:
+                before = middle
+                stepper = onward
 
     def _overshoot(
         self, stepper: LoadStepper, last: Sample, target: Target, derivatives: bool
@@ -299,7 +338,8 @@ class MovingPart:
         if not (derivatives or touches):
             return sample
 
-        du_ds, contact_X = self._du_ds(state)
+        du_ds, slope, contact_X = self._du_ds(state)
+        sample = sample._replace(slope=slope)
         if touches and judged and not newton.mu:
             sample = sample._replace(rubbing=newton.rubbing(state, du_ds))
         if derivatives:
@@ -310,17 +350,20 @@ class MovingPart:
             sample = sample._replace(excess=tuple(self._excess(contact_X)))
         return sample
 
-    def _du_ds(self, state: Iterate) -> tuple[PETSc.Vec, scipy.sparse.csc_matrix]:
-        """The motion that keeps equilibrium as the drive moves by 1, and contact's ∂(∇Π)/∂X."""
+    def _du_ds(self, state: Iterate) -> tuple[PETSc.Vec, float, scipy.sparse.csc_matrix]:
+        """The motion that keeps equilibrium as the drive moves by 1, the force that this adds, and
+        contact's ∂(∇Π)/∂X."""
         newton = self.newton
         K, hessians = newton.linearize(state)
         push = transposed(K, newton.lift)
-        surface_motion = newton.surface.prolong(newton.lift, 1).ravel()
-        newton.surface.add_forces(sum(hessians) @ surface_motion, push)
+        contact_push = sum(hessians) @ newton.surface.prolong(newton.lift, 1).ravel()
+        newton.surface.add_forces(contact_push, push)
+        du_ds = newton.lift - newton.linear.solve(push, transpose=True)
+        slope = push.dot(du_ds) + contact_push @ newton.surface.motion.ravel()
         contact_X = hessians[0]  # zero, if nothing touches
         if contact_X.nnz:
             contact_X = newton.contact.shape_derivative(newton.places(state.u, state.level.stroke))
-        return newton.lift - newton.linear.solve(push, transpose=True), contact_X
+        return du_ds, slope, contact_X
 
     def _work_gradient(
         self, v: PETSc.Vec, stroke: float, contact_X: scipy.sparse.csc_matrix

@@ -134,6 +134,8 @@ class ShapeFit:
         Whether the distances to the curve still steer, and not yet the errors in force.
     stalled
         Whether more rounds would gain little.
+    loads
+        How many load paths it has begun.
     """
 
     def __init__(
@@ -150,6 +152,7 @@ class ShapeFit:
         self.fine = fine
         self.trust = 1.0
         self.stalled = False
+        self.loads = 0
         self.nearest = not fine
         self._coarse_size = size
         self._size = FINE * size if fine else size
@@ -381,7 +384,8 @@ class ShapeFit:
             self._max_step / 2,
             specification.drawn,
         )
+        self.loads += 1
         response = part.response(
-            specification.target, beyond=self.nearest, max_iterations=max_iterations
+            specification.target, seek_stops=self.nearest, max_iterations=max_iterations
         )
         return Shape(discretization, outline, constraints, response)

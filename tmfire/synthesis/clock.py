@@ -8,9 +8,9 @@ from contextlib import contextmanager
 
 #: What the steps after the search take, in coarse load paths of the whole part: the finer meshes,
 #: the refit at the real depth, and the solves for the report.
-CONFIRM_LOADS = 16
-DEPTH_LOADS = 25
-REPORT_LOADS = 10
+CONFIRM_LOADS = 22
+DEPTH_LOADS = 32
+REPORT_LOADS = 12
 #: The report's pictures and the CAD files take about so many seconds more.
 REPORT_SECONDS = 2.5
 #: The search itself gets at least this share of the time.

@@ -135,7 +135,7 @@ class Trials:
         mounted = specification.coarse_mesh(part.outline, SCREENING_CELLS * self.size)
         response = specification.moving(mounted, friction=0.0).response(
             specification.target,
-            beyond=result.stops > 0,
+            seek_stops=result.stops > 0,
             derivatives=False,
             max_iterations=MAX_ITERATIONS,
         )
@@ -177,12 +177,12 @@ class Trials:
                 return replace(result, settled=True)
             raise
         fit.trust = RESUMED_TRUST if result.fitted else 1.0
-        loads = 1
         steps = result.steps
         try:
-            while loads <= rounds and not fit.done(specification.tolerance / 2):
+            for _ in range(rounds):
+                if fit.done(specification.tolerance / 2):
+                    break
                 fit.round()
-                loads += 1
         except OutOfTime:
             steps = (*steps[:-1], f"{steps[-1]}, {CUT_SHORT}")
 
@@ -206,7 +206,7 @@ class Trials:
             fitted=True,
             settled=fit.stalled and not result.spare,  # it may go on with thinner walls
             sensitivity=None,
-            load_seconds=_whole_seconds(result, (time.monotonic() - began) / loads),
+            load_seconds=_whole_seconds(result, (time.monotonic() - began) / fit.loads),
         )
 
     def reshape(self, result: TrialResult, rounds: int) -> TrialResult:
