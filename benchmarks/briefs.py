@@ -583,9 +583,29 @@ STAGED = {
         young=6,
         plane="stress",
     ),
+    "three clicks": Brief(
+        (80, 70),
+        ["left", "right"],
+        ((32, 48), 70),
+        (0, -1),
+        [2, 6, 9, 13, 16, 20],
+        [0.12, 0.05, 0.2, 0.1, 0.28, 0.16],
+        young=6,
+        poisson=0.45,
+    ),
+    "pulled click": Brief(
+        (44, 26),
+        ["left", "right"],
+        ((18, 26), 0),
+        (0, -1),
+        [1.5, 3, 6, 8.5],
+        [0.07, 0.075, 0.03, 0.06],
+        young=4,
+        poisson=0.4,
+    ),
 }
 
-#: More of those, the last three of three stages. Nothing was tuned on them.
+#: More of those. Nothing was tuned on them.
 UNTUNED = {
     "half press": Brief(
         (44, 34),
@@ -647,5 +667,45 @@ UNTUNED = {
         [0.15, 0.06, 0.24, 0.12, 0.7],
         young=6,
         poisson=0.45,
+    ),
+    "low stairs": Brief(
+        (64, 36),
+        ["bottom"],
+        ((20, 44), 36),
+        (0, -1),
+        [1.5, 4.5, 6, 10],
+        [0.2, 0.2, 0.32, 0.34],
+        young=8,
+    ),
+    "hanging stairs": Brief(
+        (38, 56),
+        ["right"],
+        (0, (18, 38)),
+        (1, 0),
+        [2, 6, 8, 12],
+        [0.05, 0.055, 0.18, 0.19],
+        young=3,
+        poisson=0.48,
+        plane="stress",
+    ),
+    "plateau and click": Brief(
+        (52, 42),
+        ["left", "right"],
+        ((20, 32), 42),
+        (0, -1),
+        [2, 5, 7.5, 11.5],
+        [0.06, 0.06, 0.22, 0.12],
+        young=5,
+        poisson=0.4,
+    ),
+    "click, plateau, stop": Brief(
+        (60, 52),
+        ["left", "right", "bottom"],
+        ((23, 37), 52),
+        (0, -1),
+        [1.5, 4.5, 7, 10.5, 12.5],
+        [0.08, 0.04, 0.2, 0.2, 0.55],
+        young=5,
+        poisson=0.4,
     ),
 }

@@ -35,7 +35,7 @@ SETS = {
     "untuned": UNTUNED,
 }
 #: A brief counts as met within this share of its peak.
-ENOUGH = 0.05
+ENOUGH = 0.03
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument(

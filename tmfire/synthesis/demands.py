@@ -44,12 +44,15 @@ class Demand(NamedTuple):
         The force that it should add, against the travel since `start`, until the next stage begins.
     remaining
         The travel from `start` to the end of the stroke, all of which it must bear.
+    ends_falling
+        Whether the curve has several stages and ends in a fall, so that nothing may pull taut.
     """
 
     start: float
     travels: np.ndarray
     forces: np.ndarray
     remaining: float
+    ends_falling: bool = False
 
     @property
     def softens(self) -> bool:
@@ -106,7 +109,8 @@ class TargetStages:
         demands = [Demand(0.0, self.travels[first], self.forces[first], self.travels[-1])]
         for knee, end in zip(knees, ends[1:], strict=True):
             demands.append(self._demand(knee, end, rng))
-        return demands
+        ends_falling = bool(knees) and bool(self._slopes[-1] < 0)
+        return [demand._replace(ends_falling=ends_falling) for demand in demands]
 
     def is_free(self, demand: Demand) -> bool:
         """Whether a stage is asked for next to no force."""

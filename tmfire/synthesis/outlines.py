@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from ..part.part import polygons
 from ..part.polylines import arc_lengths
 from .demands import Demand
-from .design_space import DesignSpace
+from .design_space import PARALLEL, DesignSpace
 from .members import STIFF_LINK, Member, completed
 from .springs import Spring
 from .stops import Arms, Stop
@@ -144,8 +144,17 @@ def springs_fit(space: DesignSpace, springs: Sequence[Member], thickness: float)
     if space.half:
         bodies += [shapely.transform(body, space.mirror) for body in bodies]
     roots = space.plates.buffer(space.plate)  # here they may merge
+    if space.half and space.push < -PARALLEL:
+        roots = shapely.union_all([roots, *(_stem(space, x, thickness) for x in springs)])
     pairs = itertools.combinations([body - roots for body in bodies], 2)
     return not any(shapely.dwithin(one, other, space.gap) for one, other in pairs)
+
+
+def _stem(space: DesignSpace, spring: Member, thickness: float) -> shapely.Geometry:
+    """The room about a stiff link on the centre line, by which a spring and its image are pulled."""
+    on_line = np.abs(space.local(spring.points)[:, 1]) < space.tolerance
+    link = shapely.MultiPoint(spring.points[on_line & (spring.widths >= STIFF_LINK)])
+    return link.convex_hull.buffer(thickness * spring.widths.max() / 2 + space.plate)
 
 
 def is_clear(space: DesignSpace, spring: Member, thickness: float) -> bool:

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from .demands import Demand
-from .design_space import DesignSpace, perpendicular
+from .design_space import PARALLEL, DesignSpace, perpendicular
 from .kinds import Kind
 from .members import Member
 
@@ -100,7 +100,13 @@ class Toggle(Spring):
                 space.plate + rng.uniform(0, 0.8) * abs(start.height(space.point(rng)))
             )
         # A strut snaps at its dead centre, and pulls taut at twice that travel.
-        rise = demand.remaining * rng.uniform(0.45, 1.0 if demand.falls else 1.6)
+        lowest = 0.75 if demand.ends_falling else 0.45
+        highest = 1.0 if demand.falls else 1.6
+        rise = demand.remaining * rng.uniform(lowest, highest)
+        if demand.falls and space.push < -PARALLEL:
+            # A drive that leaves the domain must pull the strut up from behind, by a stem.
+            start = space.drive_root_near(space.middle)
+            head = start.out(space.plate + rise * rng.uniform(1, 2))
         side = space.local(space.point(rng))[1]
         foot = space.place([space.local(head)[0] + rise, side])
         end = space.support_root_near(foot + rng.normal(0, 0.05, 2))
