@@ -151,7 +151,7 @@ def springs_fit(space: DesignSpace, springs: Sequence[Member], thickness: float)
 
 
 def _stem(space: DesignSpace, spring: Member, thickness: float) -> shapely.Geometry:
-    """The room about a stiff link on the centre line, by which a spring and its image are pulled."""
+    """The room about a stiff link on the centre line, which pulls a spring and its image."""
     on_line = np.abs(space.local(spring.points)[:, 1]) < space.tolerance
     link = shapely.MultiPoint(spring.points[on_line & (spring.widths >= STIFF_LINK)])
     return link.convex_hull.buffer(thickness * spring.widths.max() / 2 + space.plate)

@@ -9,6 +9,9 @@ from .design_space import PARALLEL, DesignSpace, perpendicular
 from .kinds import Kind
 from .members import Member
 
+#: A fold that reaches out by fewer least walls than this is only a wobble.
+SHORTEST_FOLD = 2.5
+
 
 class Spring(Kind):
     """A kind of spring. The search draws every subclass, and finds its thickness."""
@@ -68,12 +71,14 @@ class Meander(Spring):
         sideways = 1 - stacking
         samples = [space.local(space.point(rng))[sideways] for _ in range(rng.integers(2, 7))]
         middle = (min(samples) + max(samples)) / 2
-        reach = max(max(samples) - middle, 2.5 * space.wall)  # narrower folds are only a wobble
+        reach = max(max(samples) - middle, SHORTEST_FOLD * space.wall)
         sides = rng.permutation([middle - reach, middle + reach])
 
-        legs = int(rng.integers(2, 8))
+        turns = [first[sideways], *np.resize(sides, rng.integers(1, 7)), last[sideways]]
+        for _ in range(2):  # from either end
+            turns = _without_jog(turns, SHORTEST_FOLD * space.wall)[::-1]
+        legs = len(turns) - 1
         levels = np.interp(range(legs), [-0.7, legs - 0.3], [first[stacking], last[stacking]])
-        turns = [first[sideways], *np.resize(sides, legs - 1), last[sideways]]
         corners = np.empty((2 * legs, 2))
         corners[:, stacking] = np.repeat(levels, 2)
         corners[:, sideways] = np.repeat(turns, 2)[1:-1]
@@ -146,6 +151,15 @@ class Arch(Spring):
         shoulder = crown + span * (outward + rng.uniform(0, 0.8) * space.along)
         foot = end.out(max(rng.uniform(0.1, 0.7) * end.height(shoulder), space.plate))
         return Member.through([start.point, crown, shoulder, foot, end.point])
+
+
+def _without_jog(turns: list[float], shortest: float) -> list[float]:
+    """A meander's places across it, less its first turn if that hardly leads out and back."""
+    if len(turns) < 3:
+        return turns
+    start, turn, onward = turns[:3]
+    outward = (turn - start) * np.sign(turn - onward)
+    return turns if outward >= shortest else [start, *turns[2:]]
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
