@@ -11,7 +11,7 @@ from pathlib import Path
 
 import tmfire as tm
 
-EXAMPLES = {"bumper": [], "coupling": ["--fit", "--medium=paper"]}
+EXAMPLES = {"bumper": [], "coupling": ["--fit"]}
 
 parser = argparse.ArgumentParser(description=__doc__, epilog="Other flags go to the example.")
 parser.add_argument("example", choices=EXAMPLES)

@@ -10,7 +10,7 @@ import firedrake as fd
 import tmfire as tm
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
-from coupling import VARIANTS, coupling_model, coupling_problem
+from coupling import VARIANTS, coupling_medium, coupling_model, coupling_problem
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--method", choices=["monolithic", "mma"], default="monolithic")
@@ -26,7 +26,8 @@ def megabytes(update):
     return {"megabytes": max(fd.COMM_WORLD.allgather(pages * os.sysconf("SC_PAGE_SIZE") / 2**20))}
 
 
-model, variant = coupling_model(40), VARIANTS["paper"]
+model = coupling_model(40, coupling_medium("consistent", 40))
+variant = VARIANTS["paper"]
 start = tm.design(model, 0.2, void=tm.Stripe(variant.stripe, width=4.4), width=2.25)
 result = tm.optimize(
     coupling_problem(model, variant, 2.25),

@@ -46,7 +46,6 @@ def example():
                     *perf,
                     sys.executable,
                     ROOT / "examples/coupling.py",
-                    "--medium=paper",
                     "--output",
                     f"{folder}/{name}",
                 ],

@@ -7,11 +7,15 @@ from pathlib import Path
 import tmfire as tm
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
-from coupling import VARIANTS, coupling_model, coupling_problem
+from coupling import VARIANTS, coupling_medium, coupling_model, coupling_problem, interface_width
 
-model, variant = coupling_model(60), VARIANTS["paper"]
-problem = coupling_problem(model, variant, 2.0)
-start = tm.design(model, 0.2, void=tm.Stripe(variant.stripe, width=4.4), width=2.0)
+CELLS = 40
+
+model = coupling_model(CELLS, coupling_medium("consistent", CELLS))
+variant = VARIANTS["paper"]
+width = interface_width(CELLS)
+problem = coupling_problem(model, variant, width)
+start = tm.design(model, 0.2, void=tm.Stripe(variant.stripe, width=4.4), width=width)
 tm.optimize(problem, start, updates=1, progress=False)  # compile first
 seconds = []
 for stability in False, True:
