@@ -12,7 +12,7 @@ from buttons import FORCES, STROKES, apart, specification
 from tmfire.synthesis.beams import SpringBeams
 from tmfire.synthesis.members import Member
 from tmfire.synthesis.sampling import Sampler
-from tmfire.synthesis.springs import Spring
+from tmfire.synthesis.springs import Spring, _without_jog
 from tmfire.synthesis.stops import Stop
 
 
@@ -76,6 +76,41 @@ def test_a_round_knee_gets_a_stop_mostly_where_no_spring_can_pull_taut():
     assert share_with_stops(cubic, (0, 1)) < 0.35
     assert share_with_stops(cubic, (0, -1)) > 0.65
     assert share_with_stops([1, 2, 3, 24], (0, 1)) > 0.65
+
+
+def test_a_pulled_click_gets_a_stem_with_toggles_that_lean_toward_the_drive():
+    clicks = sampler([0.5, 1.5, 3], [0.02, 0.015, 0.005], direction=(0, 1), held=("left", "right"))
+    toggles = [x for x in starts(clicks, 8) if x.skeleton.kind == "toggle"]
+    assert len(toggles) >= 3
+    rises = []
+    for skeleton, outline in toggles:
+        (spring,) = skeleton.stages[0].springs
+        x, y = 20 * spring.points.T
+        head = np.flatnonzero(np.isclose(x, 10))[-1]
+        rises.append(y[-1] - y[head])
+        assert outline.contains(shapely.LineString([(10, 11.9), (10, y[head])]))
+    assert np.median(rises) > 0.3 * 3  # their feet are placed with some scatter
+
+
+@pytest.mark.parametrize(("last", "falling"), [(1.5, True), (5, False)])
+def test_every_stage_knows_whether_the_curve_ends_in_a_fall(last, falling):
+    target = sampler([1, 2, 3, 4], 0.01 * np.array([3, 1, 4, last])).target
+    samples = (target.sample(np.random.default_rng(seed)) for seed in range(30))
+    staged = [demand for demands in samples if len(demands) > 1 for demand in demands]
+    assert {demand.ends_falling for demand in staged} == {falling}
+
+
+@pytest.mark.parametrize(
+    ("turns", "kept"),
+    [
+        ([0, 5, 9, 2], [0, 9, 2]),  # a stair
+        ([0, -1, 9, 2], [0, 9, 2]),  # a fold too short to count
+        ([0, -4, 9, 2], [0, -4, 9, 2]),
+        ([0, 9], [0, 9]),
+    ],
+)
+def test_a_meander_begins_with_a_whole_fold(turns, kept):
+    assert _without_jog(turns, shortest=2.5) == kept
 
 
 def test_the_drive_gets_a_pad_that_stands_clear_of_the_springs():
