@@ -13,6 +13,8 @@ from pathlib import Path
 import tmfire as tm
 from tmfire.analysis.assembly import Assembler
 from tmfire.analysis.linear import LinearSolver
+from tmfire.options import SolverOptions
+from tmfire.problem.ensemble import EnsembleShare
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "examples"))
@@ -47,25 +49,21 @@ def start_of(model, stage, width):
     return model.new_design().interpolate(hook)
 
 
-def seconds_per_iteration(model, stage, width, updates):
-    """By part, over `updates` updates after the first, which may still compile."""
-    rows = []
-
-    def read_clocks(update):
-        clocks = {**spent, "all": time.process_time()}
-        rows.append(Counter(clocks | {"iterations": update.numbers["iterations"]}))
-        if len(rows) == updates + 2:
-            raise KeyboardInterrupt  # spares the check from rest
-
+def costs(model, stage, width):
+    """For one update after another: its seconds by part, and its Newton iterations."""
     objective = tm.Reaction(0.1 * L, 0, 1e5) + tm.Reaction(0.15 * L, 0.1, 1e3)
     problem = tm.Problem(model, objective + tm.InterfaceWidth(width), 0.35)
-    try:
-        tm.optimize(problem, start_of(model, stage, width), callback=read_clocks, progress=False)
-    except KeyboardInterrupt:
-        if len(rows) < updates + 2:
-            raise
-    used = rows[-1] - rows[1]
-    return [used[part] / used["iterations"] for part in (*PARTS, "all")]
+    start = problem.start(start_of(model, stage, width))
+    alone = EnsembleShare(model.domain, len(problem.levels))
+    updates = tm.Monolithic().updates(problem, start, SolverOptions(), alone, range(100), {})
+    next(updates)
+    iterations = next(updates).numbers["iterations"]  # the first update may still compile
+    while True:
+        before = Counter(spent, all=time.process_time())
+        total = next(updates).numbers["iterations"]
+        cost = Counter(spent, all=time.process_time()) - before
+        yield cost + Counter(iterations=total - iterations)
+        iterations = total
 
 
 def main():
@@ -81,12 +79,18 @@ def main():
     models["default"].interpolation.void_below.assign(-5)  # the same void in both
     print("design medium  processor seconds for each iteration:", *PARTS, "all")
     for stage in "start", "hook":
-        totals = []
-        for name, model in models.items():
-            seconds = seconds_per_iteration(model, stage, interface_width(args.cells), args.updates)
-            print(f"{stage:<7}{name:<8}", *(f"{x:.3f}" for x in seconds), flush=True)
-            totals.append(seconds[-1])
-        print(f"{stage:<7}ratio    {totals[1] / totals[0]:.2f}")
+        runs = {
+            name: costs(model, stage, interface_width(args.cells)) for name, model in models.items()
+        }
+        sums = {name: Counter() for name in runs}
+        for _ in range(args.updates):  # by turns, since a shared machine's speed drifts
+            for name, run in runs.items():
+                sums[name] += next(run)
+        for name, used in sums.items():
+            seconds = (used[part] / used["iterations"] for part in (*PARTS, "all"))
+            print(f"{stage:<7}{name:<8}", *(f"{x:.3f}" for x in seconds))
+        paper, default = (used["all"] / used["iterations"] for used in sums.values())
+        print(f"{stage:<7}ratio    {default / paper:.2f}", flush=True)
 
 
 if __name__ == "__main__":
