@@ -63,6 +63,11 @@ def check_model(
     _check(needed / comm.size, comm if ensemble is None else ensemble.global_comm, what)
 
 
+def iterates(dim: int, unknowns: int, facets: bool) -> bool:
+    """Whether a forward solve tries GMRES first. With terms on facets that crawls, or fails."""
+    return dim == 3 and unknowns >= LARGE and not facets
+
+
 def peak(unknowns: int, dim: int, nodes: int, facets: bool, points: int = 0) -> float:
     """The bytes that a solve takes beyond its processes, with `nodes` in a cell."""
     row_length = dim**2 * nodes * (FACET_TERMS if facets else 1)
@@ -70,10 +75,8 @@ def peak(unknowns: int, dim: int, nodes: int, facets: bool, points: int = 0) -> 
     # MUMPS's factors on grids of 4,000 to 90,000 unknowns.
     growth = 7.5 * math.log(1 + unknowns / 200) if dim == 2 else 2.8 * unknowns ** (1 / 3)
     fill = row_length**0.65 * growth
-    # With terms on facets the iteration tends to fail, and the factors are made after all.
-    iterates = dim == 3 and unknowns >= LARGE and not facets
     matrices = 1 + points
-    factors = points if iterates else matrices
+    factors = points if iterates(dim, unknowns, facets) else matrices
     each = UNKNOWN[dim] + matrices * row_length * MATRIX_ENTRY + factors * fill * FACTOR_ENTRY
     return unknowns * each
 

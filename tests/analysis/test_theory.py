@@ -215,7 +215,7 @@ def test_a_mean_drive_acts_as_a_uniform_traction():
 
 
 def test_patch_with_the_solver_of_large_meshes(monkeypatch):
-    monkeypatch.setattr("tmfire.analysis.third_medium.LARGE", 0)
+    monkeypatch.setattr("tmfire.analysis.third_medium.iterates", lambda *_: True)
     model, exact = driven_all_round(3, "P1", np.diag([0.2, -0.3, 0.15]))
     assert fd.errornorm(exact, tm.solve(model, tm.layout(model), stroke=1).displacement) < 1e-9
     assert newton_for(model, tm.layout(model), SolverOptions()).linear._ksp.type == "gmres"
@@ -224,7 +224,7 @@ def test_patch_with_the_solver_of_large_meshes(monkeypatch):
 @pytest.mark.parametrize(("dim", "as_if_large"), [(2, False), slow(3, False), slow(3, True)])
 def test_linear_simplices_make_contact(dim, as_if_large, monkeypatch):
     if as_if_large:  # incomplete factors are unstable here, and LU must take over
-        monkeypatch.setattr("tmfire.analysis.third_medium.LARGE", 0)
+        monkeypatch.setattr("tmfire.analysis.third_medium.iterates", lambda *_: True)
     make = tm.rectangle if dim == 2 else tm.cuboid
     places = {"upper": tm.Box(x=(0.9, 1), y=0.5), "lower": tm.Box(x=(0.9, 1), y=0)}
     domain = make((1.2, 0.5, 0.1)[:dim], (24, 10, 1)[:dim], places, simplices=True)

@@ -17,7 +17,7 @@ from ufl import grad, inner
 
 from ..mechanics.materials import Expr
 from ..mechanics.model import Model
-from ..memory import LARGE
+from ..memory import iterates
 from ..options import SolverOptions
 from ..parallel import largest
 from .assembly import Assembler, add_into, peak, store
@@ -77,10 +77,9 @@ class MixedNewton(Newton):
         self.tangent = self.assembler(fd.derivative(R, self.u) + stabilization, Batch.R_u)
 
         self.volume_ratio = VolumeRatio(model, self.field)
-        inexact = model.domain.dim == 3 and model.space.dim() >= LARGE
-        self.linear = LinearSolver.on(
-            model.constraints, options, inexact, prune=model.medium.on_facets
-        )
+        on_facets = model.medium.on_facets
+        inexact = iterates(model.domain.dim, model.space.dim(), on_facets)
+        self.linear = LinearSolver.on(model.constraints, options, inexact, prune=on_facets)
 
     def work(self, v: Expr) -> ufl.Form:
         """The model's residual at the state that is set, less the terms that `facets` adds."""
