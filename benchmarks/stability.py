@@ -1,8 +1,10 @@
-"""What the test of stability adds to the coupling's time."""
+"""The share of the coupling's time that the test of stability takes, by PETSc's event log."""
 
 import sys
 import time
 from pathlib import Path
+
+from firedrake.petsc import PETSc
 
 import tmfire as tm
 
@@ -17,15 +19,10 @@ width = interface_width(CELLS)
 problem = coupling_problem(model, variant, width)
 start = tm.design(model, 0.2, void=tm.Stripe(variant.stripe, width=4.4), width=width)
 tm.optimize(problem, start, updates=1, progress=False)  # compile first
-seconds = []
-for stability in False, True:
-    began = time.process_time()
-    history = tm.optimize(
-        problem, start, updates=100, solver=tm.Solver(stability=stability), progress=False
-    ).history
-    seconds.append(time.process_time() - began)
-    print(
-        f"stability={stability}: {seconds[-1]:.0f} s, {history['update'][-1]:.0f} updates, "
-        f"objective {history['objective'][-1]:.4f}"
-    )
-print(f"The test adds {seconds[1] / seconds[0] - 1:.1%}")
+
+PETSc.Log.begin()
+began = time.perf_counter()
+tm.optimize(problem, start, updates=100, progress=False)
+seconds = time.perf_counter() - began
+testing = PETSc.Log.Event("tmfire.stability").getPerfInfo()["time"]
+PETSc.Sys.Print(f"The test takes {testing:.1f} s of {seconds:.0f} s: {testing / seconds:.1%}")
