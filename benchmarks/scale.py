@@ -23,9 +23,8 @@ PLACES = {
 
 def timed(cells, *flags, ranks=1):
     """The seconds for each of five updates, without the start; and the run."""
-    run = tmfire(
-        "benchmarks/timed_coupling.py", "--cells", cells, "--updates", 5, *flags, ranks=ranks
-    )
+    settings = "--cells", cells, "--updates", 5, "--medium", "consistent"
+    run = tmfire("benchmarks/timed_coupling.py", *settings, *flags, ranks=ranks)
     return np.ptp(run.table["seconds"]) / 5, run
 
 
@@ -86,8 +85,7 @@ def ranks():
 
 
 def cells():
-    # The finer mesh needs a floor.
-    (small, a), (large, b) = (timed(n, "--floor", 0.1) for n in (60, 190))
+    (small, a), (large, b) = (timed(n) for n in (60, 190))
     print(f"60×30: {small:.2f} s for each update, {a.megabytes:.0f} MB")
     print(
         f"190×95: {large:.2f} s, {b.megabytes:.0f} MB: "

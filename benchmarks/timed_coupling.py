@@ -12,19 +12,19 @@ import numpy as np
 import tmfire as tm
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
-from coupling import HOOK, L, coupling_model
+from coupling import HOOK, MEDIA, L, coupling_medium, coupling_model
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--cells", type=int, default=60)
 parser.add_argument("--updates", type=int, required=True)
 parser.add_argument("--first-weight", type=float, default=1e5)
-parser.add_argument("--floor", type=float, default=0, help="of the regularization's weight")
+parser.add_argument("--medium", choices=MEDIA, default="paper")
 parser.add_argument("--ensemble", action="store_true", help="a control point for each of two ranks")
 parser.add_argument("--save-start", metavar="FILE", help="rows of x, y and χ, on one rank")
 args = parser.parse_args()
 
 ensemble = fd.Ensemble(fd.COMM_WORLD, 1) if args.ensemble else None
-medium = tm.ThirdMedium.paper(contrast=1e-6, newton="mixed", floor=args.floor)
+medium = coupling_medium(args.medium, args.cells)
 model = coupling_model(args.cells, medium, comm=ensemble.comm if ensemble else fd.COMM_WORLD)
 objective = (
     tm.Reaction(0.1 * L, 0, args.first_weight)
