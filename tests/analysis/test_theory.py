@@ -8,7 +8,7 @@ from cases import RUBBER, mean_displacement, moved, slow, sweep, tongs
 from snap_through import arch
 
 import tmfire as tm
-from tmfire.analysis.cell_means import cell_means
+from tmfire.analysis.cell_means import CellMeans
 from tmfire.analysis.third_medium import newton_for
 from tmfire.options import SolverOptions
 
@@ -141,7 +141,7 @@ def test_hertz_pressure():
     a = np.sqrt(4 * force * R / (np.pi * reduced_modulus))
     peak = 2 * force / (np.pi * a)
     in_gap = domain.inside("gap", domain.cells)
-    stress = cell_means(model, state.stress[1, 1])
+    stress = CellMeans(model, state.stress[1, 1])()
     x, pressure = domain.nodes(domain.cells)[in_gap, 0], -stress[in_gap]
     hertz = peak * np.sqrt(np.maximum(1 - (x / a) ** 2, 0))
     assert (x < 0.8 * a).sum() >= 6

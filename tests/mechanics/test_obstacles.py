@@ -14,7 +14,7 @@ from cases import (
 )
 
 import tmfire as tm
-from tmfire.analysis.cell_means import cell_means
+from tmfire.analysis.cell_means import CellMeans
 
 
 @pytest.mark.slow
@@ -44,7 +44,7 @@ def test_hertz_pressure_below_a_rigid_cylinder():
     a = np.sqrt(4 * force * R * (1 - 0.3**2) / np.pi)
     peak = 2 * force / (np.pi * a)
     in_gap = domain.inside("gap", domain.cells)
-    stress = cell_means(model, state.stress[1, 1])
+    stress = CellMeans(model, state.stress[1, 1])()
     x, pressure = domain.nodes(domain.cells)[in_gap, 0], -stress[in_gap]
     hertz, clear = peak * np.sqrt(np.maximum(1 - (x / a) ** 2, 0)), np.abs(x / a - 1) > 0.2
     assert (x < 0.8 * a).sum() >= 6

@@ -8,8 +8,8 @@ import firedrake as fd
 import numpy as np
 from pyadjoint import no_annotations
 
-from ..analysis.assembly import Assembler, store, vector
-from ..analysis.cell_means import cell_integrals
+from ..analysis.assembly import store, vector
+from ..analysis.cell_means import CellMeans
 from ..analysis.state import Curve, State
 from ..mechanics.materials import Expr
 from ..parallel import largest
@@ -108,12 +108,11 @@ def peaks_of(curve: Curve, measure: Callable[[State], Expr]) -> list[float]:
     """For each state the largest mean over a cell, of a `measure` of its displacement."""
     model = curve[0].model
     moving = replace(curve[0], displacement=fd.Function(model.space))
-    integrals = Assembler(cell_integrals(model, measure(moving)))
-    volumes = Assembler(cell_integrals(model, 1))()
+    means = CellMeans(model, measure(moving))
     peaks = []
     for state in curve:
         store(moving.displacement, vector(state.displacement))
-        peaks.append(largest(model.domain.comm, integrals().array_r / volumes.array_r))
+        peaks.append(largest(model.domain.comm, means()))
     return peaks
 
 

@@ -22,7 +22,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from pyadjoint import no_annotations
 from shapely.plotting import patch_from_polygon
 
-from ..analysis.cell_means import cell_means
+from ..analysis.cell_means import CellMeans
 from ..analysis.state import Curve, State
 from ..errors import InputError
 from ..geometry.contour import solid_polygons, solid_surface
@@ -89,7 +89,7 @@ def strain(state: State, *, axes: Axes | None = None, path: PathLike | None = No
         raise InputError("plot.strain draws 2D states. For 3D, use write_vtk and ParaView.")
     ax = axes or _new_axes(model)
     lattice = Lattice.of(model.domain, 2)
-    means = fd.Function(model.domain.cells, val=cell_means(model, state.strain))
+    means = fd.Function(model.domain.cells, val=CellMeans(model, state.strain)())
     positions = _positions(lattice, state)
     solid = lattice.sample(state.density).mean(axis=1) > 0.5
     values = lattice.sample(means)[solid, 0]

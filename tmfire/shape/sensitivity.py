@@ -10,7 +10,7 @@ import scipy.sparse
 from firedrake.petsc import PETSc
 
 from ..analysis.assembly import Assembler, store, transposed
-from ..analysis.cell_means import cell_integrals
+from ..analysis.cell_means import CellMeans
 from ..analysis.force_map import ForceMap
 from ..analysis.linear import Breakdown
 from ..analysis.newton import Iterate
@@ -110,7 +110,7 @@ class LimitForms(NamedTuple):
     penalty: Assembler
     penalty_u: Assembler
     penalty_X: Assembler
-    cell_integrals: Assembler
+    means: CellMeans
 
 
 def passed_limits(
@@ -162,7 +162,6 @@ class MovingPart:
         self._to_surface = self._surface_from_vertices()
         self._adjoint = fd.Function(self.model.space)
         self._work_X = self._shape_derivative(self.newton.work(self._adjoint))
-        self._cell_volumes = Assembler(cell_integrals(self.model, 1))
         self._limits = [self._limit_forms(limit) for limit in limits]
 
     def _surface_from_vertices(self) -> scipy.sparse.csr_matrix:
@@ -190,7 +189,7 @@ class MovingPart:
             Assembler(penalty),
             Assembler(fd.derivative(penalty, newton.u)),
             self._shape_derivative(penalty),
-            Assembler(cell_integrals(model, limit.measure(state))),
+            CellMeans(model, limit.measure(state)),
         )
 
     def move(self, vertices: np.ndarray) -> None:
@@ -387,8 +386,7 @@ class MovingPart:
 
     def _peaks(self) -> np.ndarray:
         """For each limit, the largest mean over a cell."""
-        means = [x.cell_integrals().array_r / self._cell_volumes().array_r for x in self._limits]
-        return np.array([values.max() for values in means])
+        return np.array([forms.means().max() for forms in self._limits])
 
     def _side_load(self) -> float:
         """The solid's work on the drives' motion, turned by a right angle."""
