@@ -47,6 +47,9 @@ OWN_HEATS = (Heat(1, 10), Heat(1, 25))
 PARENTS = 3
 #: While there are others, at most this share of a first heat is of one kind.
 OF_A_KIND = 0.5
+#: A few rounds say little. So one that a heat drops with a score within this factor of one that goes
+#: on gets its turn, if those do not win.
+CLOSE_BEHIND = 1.25
 #: A symmetric specification gets only symmetric starts for so many generations.
 BEFORE_LOPSIDED = 2
 #: A part with a flaw ends the search only after so many generations have found no better one. One
@@ -149,8 +152,7 @@ class Search:
         if not self._has_winner():
             self._judge([result for result in earlier if not result.confirmed], FINALIST)
         if not self._has_winner():
-            unfinished = [x for x in self._latest.values() if not x.settled and not x.sensitivity]
-            self._halve(_by_score(unfinished), FIRST.heats[1:])
+            self._halve(self._unfinished(self._latest.values()), FIRST.heats[1:])
 
     def _generate(self) -> None:
         """One generation."""
@@ -166,9 +168,12 @@ class Search:
         # If few starts could be drawn, the target is near what the domain and the least wall allow.
         self._relaxed = self._relaxed or len(screened) < effort.heats[0].candidates
         waiting = [result for result in self._latest.values() if not result.fitted]
-        self._halve(_mixed(_by_score(waiting), effort.heats[0].candidates), effort.heats)
+        entrants = _mixed(_by_score(waiting), effort.heats[0].candidates)
+        close_behind = self._halve(entrants, effort.heats)
         if not self._has_winner():
             self._retry(OTHER_CELLS[index % len(OTHER_CELLS)])
+        if not self._has_winner():
+            self._halve(self._unfinished(close_behind), effort.heats[1:])
         if self._generation == BEFORE_FLAWED:
             self._accepts_flaws = True
             self._confirm_finalists()
@@ -196,9 +201,13 @@ class Search:
 
         return self._each("screening", [TrialResult(name) for name in candidates], screen, is_over)
 
-    def _halve(self, results: list[TrialResult], heats: Sequence[Heat]) -> None:
+    def _halve(self, results: list[TrialResult], heats: Sequence[Heat]) -> list[TrialResult]:
+        """Take the results through the heats. Returns those that were dropped close behind."""
+        close_behind: list[TrialResult] = []
         for heat in heats:
             first = not any(result.fitted for result in results)
+            if not first:
+                close_behind += _close_behind(results, heat.candidates)
             # The walls that were kept in hand are given up rather than the curve.
             fit = partial(self._fit, rounds=heat.rounds, keep_spare=heat is not heats[-1])
             results = self._each("fitting", results[: heat.candidates], fit)
@@ -207,9 +216,14 @@ class Search:
             elif sum(x.is_within(EARLY_FINALIST) for x in results) >= min(2, len(results)):
                 self._judge(results, EARLY_FINALIST)
             if self._has_winner():
-                return
-            results = [self._latest[result.name] for result in results]
-            results = _by_score(x for x in results if not x.settled and not x.sensitivity)
+                break
+            results = self._unfinished(results)
+        return close_behind
+
+    def _unfinished(self, results: Iterable[TrialResult]) -> list[TrialResult]:
+        """The last results of these candidates, if more rounds may still help; the best first."""
+        latest = [self._latest[x.name] for x in results if x.name in self._latest]
+        return _by_score(x for x in latest if not x.settled and not x.sensitivity)
 
     def _fit(self, result: TrialResult, rounds: int, keep_spare: bool) -> TrialResult:
         if not result.fitted and result.name in self._candidates:
@@ -361,6 +375,11 @@ def _attempt(trial: Trial, is_over: TimeCheck, start: TrialResult) -> TrialResul
 
 def _by_score(results: Iterable[TrialResult]) -> list[TrialResult]:
     return sorted(results, key=lambda result: result.score)
+
+
+def _close_behind(results: list[TrialResult], places: int) -> list[TrialResult]:
+    """Of ordered results, those that have just missed one of the `places`."""
+    return [x for x in results[places:] if x.score < CLOSE_BEHIND * results[places - 1].score]
 
 
 def _mixed(results: list[TrialResult], places: int) -> list[TrialResult]:
