@@ -167,6 +167,18 @@ def test_a_fillet_may_sink_until_its_edges_turn_by_the_limit():
     assert notch.gradients @ motion.ravel() == pytest.approx(change, rel=0.1)
 
 
+def test_a_tip_may_rise_until_its_edges_turn_by_the_limit():
+    vertices = np.array([(0, 0), (4, 0), (4, 3), (2, 3.02), (0, 3)])
+    mesh = PartMesh(vertices, np.zeros((0, 3), int), {}, [[np.arange(5)]])
+    limit = 2 * np.arctan(0.1 / 2)  # for a tip that is 0.1 high
+    tips = Outline(mesh, vertices).tips(limit)
+    assert tips.values[tips.vertices == 3] == pytest.approx([0.08], rel=0.01)
+    assert (tips.values[tips.vertices != 3] < 0).all()  # right angles are past that limit
+    rise = np.zeros(vertices.shape)
+    rise[3, 1] = 1
+    assert (tips.gradients @ rise.ravel())[tips.vertices == 3] == pytest.approx([-1], rel=0.01)
+
+
 def test_a_post_gets_the_width_that_its_stiffness_asks_for():
     part = fit(post_model(), POST, [0.01], [0.0017], tolerance=0.005, cell_size=0.5)
     widths = [

@@ -24,6 +24,8 @@ WIDENING = 0.3
 RETREAT = 0.1
 #: A fillet's edges turn by at most this, or the next mesh would take it for a corner and keep it.
 SHARPEST_FILLET = 0.85 * CORNER
+#: An outer corner turns by at most this. A sharper tip prints badly, and bears as its mesh lets it.
+SHARPEST_TIP = np.radians(100)
 #: Too much area weighs so many times as much as a wall that is too thin by the same share.
 AREA_WEIGHT = 10
 
@@ -61,6 +63,8 @@ def linearized_constraints(
         _within(feasible_region, outline, free, max_step),
         _no_new_notch(outline, free, drawn),
     ]
+    if drawn:
+        kinds.append(_no_new_tip(outline, free))
     if bounds.area < math.inf:
         kinds.append(_largest_area(bounds, outline))
     return LinearizedConstraints(
@@ -109,6 +113,11 @@ def _no_new_notch(outline: Outline, free: np.ndarray, drawn: bool) -> Linearized
     fillets = outline.fillets(SHARPEST_FILLET, corner=np.pi if drawn else CORNER)
     _, depths, gradients = _movable(fillets, free)
     return LinearizedConstraints(np.maximum(depths, 0), gradients)
+
+
+def _no_new_tip(outline: Outline, free: np.ndarray) -> LinearizedConstraints:
+    _, heights, gradients = _movable(outline.tips(SHARPEST_TIP), free)
+    return LinearizedConstraints(np.maximum(heights, 0), gradients)
 
 
 def _largest_area(bounds: Bounds, outline: Outline) -> LinearizedConstraints:

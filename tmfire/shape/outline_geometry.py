@@ -140,22 +140,31 @@ class Outline:
 
         One at which they turn by more than `corner` is left out.
         """
+        return self._before_turning(VOID, turn, corner)
+
+    def tips(self, turn: float) -> Distances:
+        """How far each convex vertex may rise out of the solid before its edges turn by `turn`."""
+        return self._before_turning(SOLID, turn, np.pi)
+
+    def _before_turning(self, side: int, turn: float, corner: float) -> Distances:
+        """For the vertices at which the outline turns toward `side`."""
         behind = self.x - self.vertices[self.before]
         ahead = self.vertices[self.end] - self.x
-        turns = np.angle((ahead @ [1, 1j]) / (behind @ [1, 1j]))
+        left_turns = np.angle((ahead @ [1, 1j]) / (behind @ [1, 1j]))
         # With its mirror image, an outline turns by twice what it has beyond a right angle.
         mirrored = self.leaves | self.arrives
-        turns[mirrored] -= np.pi / 2
+        left_turns[mirrored] -= np.pi / 2
+        turns = -side * left_turns
         limits = np.where(mirrored, turn / 2, turn)
         # An edge turns left by the motion of its end to the left, over its length.
         by_before, by_end = (-right_normals(x) / _lengths(x) for x in (behind, ahead))
         by_own = -by_before - by_end
-        gradients = np.stack([by_before, by_own, by_end], axis=1)
+        gradients = side * np.stack([by_before, by_own, by_end], axis=1)
         lever = 1 / np.linalg.norm(by_own, axis=1)
         nodes = np.column_stack([self.before, self.start, self.end])
-        concave = (-corner < turns) & (turns < 0)
-        rows = self._rows(nodes[concave], (lever[:, None, None] * gradients)[concave])
-        return Distances(self.start[concave], (lever * (limits + turns))[concave], rows)
+        turning = (0 < turns) & (turns < corner)
+        rows = self._rows(nodes[turning], (lever[:, None, None] * gradients)[turning])
+        return Distances(self.start[turning], (lever * (limits - turns))[turning], rows)
 
     def area(self) -> tuple[float, scipy.sparse.csr_matrix]:
         """The area, by the shoelace formula, and its derivative."""

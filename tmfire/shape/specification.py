@@ -51,7 +51,8 @@ class Specification:
         If there is one, it is the print that must follow the target, and the drawing that must keep
         the bounds.
     drawn
-        Whether the search draws the part. It then has a pad under the drive, and grows no notches.
+        Whether the search draws the part. It then has a pad under the drive, and grows no notches
+        or tips.
     max_step
         The most that one round of a fit may move the outline, if that is less than usual.
     """
