@@ -123,6 +123,9 @@ class ShapeFit:
         changes that shape as little as it can.
     smooth
         Whether the first mesh smooths the outline, or follows it as it stands on the finest cells.
+    seek_stops
+        Whether a stop may still meet far from where it should. A coarse fit then begins with the
+        distances to the curve.
 
     Attributes
     ----------
@@ -147,13 +150,14 @@ class ShapeFit:
         max_iterations: float = math.inf,
         force_map: ForceMap | None = None,
         smooth: bool = True,
+        seek_stops: bool = True,
     ) -> None:
         self.specification = specification
         self.fine = fine
         self.trust = 1.0
         self.stalled = False
         self.loads = 0
-        self.nearest = not fine
+        self.nearest = seek_stops and not fine
         self._coarse_size = size
         self._size = FINE * size if fine else size
         self._max_iterations = max_iterations
@@ -226,29 +230,21 @@ class ShapeFit:
         self.now.discretization.part.force_map = self._force_map
         self.now = replace(self.now, response=response._replace(force_map=self._force_map))
         self.best = self.current
-        self._refused_length = math.inf
         self._start_again()
 
     def _step(self, start: Shape, trust: float) -> np.ndarray | None:
         """The motion of the vertices to try, or None if the constraints leave none."""
         discretization = start.discretization
         errors, gradients = self._errors(start)
+        # A refused step that lay far within the trust would otherwise come again.
+        max_step = min(trust * self._max_step, DISTRUST * self._refused_length)
         try:
             metric = discretization.metric.matrix(start.outline)
             steps = ShapeStep(metric, discretization.free, errors, gradients, start.constraints)
-            step = steps.within(
-                start.outline,
-                discretization.part.mesh.cells,
-                trust * self._max_step,
-                trust * MAX_STRETCH,
-            )
+            cells = discretization.part.mesh.cells
+            return steps.within(start.outline, cells, max_step, trust * MAX_STRETCH)
         except (np.linalg.LinAlgError, RuntimeError):
             return None
-        longest = DISTRUST * self._refused_length
-        # A fine fit's steps lie far within the trust, so a refused one would come again.
-        if self.fine and np.abs(step).max() > longest:
-            return step * (longest / np.abs(step).max())
-        return step
 
     def _try(self, start: Shape, step: np.ndarray | None) -> Shape | None:
         """The part after this step, unless that is no part or cannot be loaded."""
@@ -329,6 +325,7 @@ class ShapeFit:
         self.stalled = False
         self.trust = max(self.trust, RENEWED_TRUST)
         self._shortfalls = []
+        self._refused_length = math.inf
 
     def _errors(self, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
         """What a step should cancel, and its derivative by (error, flattened coordinate)."""

@@ -170,8 +170,17 @@ class Trials:
         specification, part = self._posed(result)
         max_iterations = MAX_ITERATIONS * (8 if specification.friction else 2)
         began = time.monotonic()
+        # The first rounds bring the stops to their strokes. After that the distances to the curve
+        # mislead: a steep stretch is near to points that it misses by far.
+        seek_stops = not result.fitted or result.idle
         try:
-            fit = ShapeFit(specification, part.outline, cells * self.size, False, max_iterations)
+            fit = ShapeFit(
+                specification,
+                part.outline,
+                cells * self.size,
+                max_iterations=max_iterations,
+                seek_stops=seek_stops,
+            )
         except FAILURES:
             if result.fitted:
                 return replace(result, settled=True)
