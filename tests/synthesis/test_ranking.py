@@ -52,6 +52,14 @@ def test_within_the_tolerance_the_part_that_forgives_wins(fault, reason, flawed)
     assert reason in sentence and "0.5%" in sentence
 
 
+def test_a_part_on_a_brink_counts_as_missing_by_what_the_brink_changes():
+    brink = result(0.01, skew=0.15)
+    near, far = result(0.05), result(0.2)
+    assert ranked([far, brink, near]) == [near, brink, far]
+    assert "brink" in why_it_won(near, [brink])
+    assert "15%" in cautions(brink)[0]
+
+
 def test_a_spring_alone_wins_over_a_stop_that_is_a_little_steadier():
     spring = result(0.02)
     stop = replace(result(0.01, offset=0.15), stops=1)
@@ -60,8 +68,8 @@ def test_a_spring_alone_wins_over_a_stop_that_is_a_little_steadier():
 
 
 def test_beyond_the_tolerance_the_error_decides():
-    brink = result(0.02, skew=0.5)
-    assert ranked([result(0.04), brink])[0] is brink
-    assert why_it_won(brink, [result(0.04)]) == ""
-    assert "50%" in cautions(brink)[0]
+    rubbing = result(0.02, friction=0.5)
+    assert ranked([result(0.04), rubbing])[0] is rubbing
+    assert why_it_won(rubbing, [result(0.04)]) == ""
+    assert "50%" in cautions(rubbing)[0]
     assert cautions(result(0.02)) == []

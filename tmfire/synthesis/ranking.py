@@ -99,8 +99,12 @@ def rank(result: TrialResult) -> Rank:
     part = result.part
     assert part is not None and part.requirements is not None
     ample_wall = (1 + ENOUGH_SPARE) * part.requirements.bounds.wall
+    on_brink = measured.skew > BRINK_SKEW or measured.shape > BRINK_SHAPE
+    # A print is likely to go over the brink, so a sound part that misses by less is the better.
+    miss = max(fit.miss, measured.skew, measured.shape) if on_brink else fit.miss
     return untested._replace(
-        on_brink=measured.skew > BRINK_SKEW or measured.shape > BRINK_SHAPE,
+        beyond_tolerance=max(miss - fit.tolerance, 0),
+        on_brink=on_brink,
         leans_on_guide=measured.side_load > LEANING,
         depends_on_friction=measured.friction > FRICTION,
         pieces=len(part.outline.geoms),
@@ -122,6 +126,8 @@ def why_it_won(winner: TrialResult, others: Iterable[TrialResult]) -> str:
         return ""
     reasons = zip(Rank._fields, rank(winner), rank(rival), strict=True)
     lost = [reason for reason, own, rivals in reasons if rivals > own]
+    if "on_brink" in lost:
+        lost = ["on_brink"]
     # A rival is left unconfirmed because it has lost for another reason, if there is one.
     if rival.sensitivity and len(lost) > 1 and lost[0] == "unconfirmed" and lost[1] != "score":
         del lost[0]

@@ -290,12 +290,10 @@ class Search:
             if not ranking:
                 return
             best = ranking[0]
-            nearest = min(ranking, key=lambda result: result.fit.miss)
+            sound = (result for result in ranking if not rank(result).on_brink)
+            nearest = min(sound, key=lambda result: result.fit.miss, default=best)
             if not best.is_within(1.0) and not nearest.confirmed:
                 best = nearest  # the finer rounds may mend a small violation
-            elif rank(best).on_brink:
-                sound = (x for x in ranking if x.is_within(1.0) and not rank(x).on_brink)
-                best = next(sound, best)
             if not best.confirmed:
                 went_on = self._confirm(best)
             elif best.is_within(1.0) and best.steps and not best.sensitivity:
