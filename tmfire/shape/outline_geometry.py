@@ -162,7 +162,7 @@ class Outline:
         gradients = side * np.stack([by_before, by_own, by_end], axis=1)
         lever = 1 / np.linalg.norm(by_own, axis=1)
         nodes = np.column_stack([self.before, self.start, self.end])
-        turning = (0 < turns) & (turns < corner)
+        turning = (turns > 0) & (turns < corner)
         rows = self._rows(nodes[turning], (lever[:, None, None] * gradients)[turning])
         return Distances(self.start[turning], (lever * (limits - turns))[turning], rows)
 

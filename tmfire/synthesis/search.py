@@ -47,8 +47,8 @@ OWN_HEATS = (Heat(1, 10), Heat(1, 25))
 PARENTS = 3
 #: While there are others, at most this share of a first heat is of one kind.
 OF_A_KIND = 0.5
-#: A few rounds say little. So one that a heat drops with a score within this factor of one that goes
-#: on gets its turn, if those do not win.
+#: A few rounds say little. So one that a heat drops with a score within this factor of one that
+#: goes on gets its turn, if those do not win.
 CLOSE_BEHIND = 1.25
 #: A symmetric specification gets only symmetric starts for so many generations.
 BEFORE_LOPSIDED = 2
