@@ -33,7 +33,7 @@ def result(miss, outline=None, idle=False, **changes):
     ("fault", "reason", "flawed"),
     [
         ({"skew": 0.5}, "brink", True),
-        ({"shape": 0.5}, "brink", True),
+        ({"shape": 0.15}, "brink", True),
         ({"side_load": 0.2}, "guide", True),
         ({"friction": 0.27}, "friction", True),
         ({"idle": True}, "does nothing", True),

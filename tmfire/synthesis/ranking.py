@@ -11,9 +11,8 @@ from .outlines import has_walls_of
 from .results import TrialResult
 
 #: A part is on a brink, of buckling into another shape or of slipping off, if its curve changes by
-#: more than this when it is skewed; or its curve's shape by more than the next with an offset.
-BRINK_SKEW = 0.10
-BRINK_SHAPE = 0.20
+#: more than this when it is skewed, or its curve's shape does with an offset.
+BRINK = 0.10
 #: It leans on its guide with more than this share of the peak force.
 LEANING = 0.05
 #: It depends on friction if that changes its curve by more than this. The user is told from the
@@ -99,9 +98,10 @@ def rank(result: TrialResult) -> Rank:
     part = result.part
     assert part is not None and part.requirements is not None
     ample_wall = (1 + ENOUGH_SPARE) * part.requirements.bounds.wall
-    on_brink = measured.skew > BRINK_SKEW or measured.shape > BRINK_SHAPE
+    change = max(measured.skew, measured.shape)
+    on_brink = change > BRINK
     # A print is likely to go over the brink, so a sound part that misses by less is the better.
-    miss = max(fit.miss, measured.skew, measured.shape) if on_brink else fit.miss
+    miss = max(fit.miss, change) if on_brink else fit.miss
     return untested._replace(
         beyond_tolerance=max(miss - fit.tolerance, 0),
         on_brink=on_brink,
