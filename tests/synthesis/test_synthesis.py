@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 from html.parser import HTMLParser
+from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -17,6 +18,7 @@ from cases import shared_folder, verify
 import tmfire as tm
 from tmfire.analysis.newton import Newton
 from tmfire.drivers import synthesis
+from tmfire.exports import motion
 from tmfire.io.gmsh import process
 from tmfire.part.part_file import from_record
 from tmfire.shape import finishing
@@ -208,6 +210,25 @@ def test_the_time_limit_holds_with_confirmation_and_report(tmp_path, monkeypatch
         part = synthesize(button(), tolerance=1e-5, time_limit=900, output=tmp_path)
     assert 450 < elapsed.steps < 1.1 * 900
     assert not part.fit.faults and (tmp_path / "report.html").exists()
+
+
+@pytest.mark.parametrize("frames", [0, 3])
+def test_a_report_whose_solves_crawl_ends_with_the_time(frames, tmp_path, monkeypatch):
+    def crawling(*arguments):
+        states = load_steps(*arguments)
+        yield from islice(states, frames)
+        now.seconds += 1000
+        yield from states
+
+    now = SimpleNamespace(seconds=0)
+    load_steps = motion.load_steps
+    monkeypatch.setattr(motion, "load_steps", crawling)
+    for module in clock, finishing:
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: now.seconds))
+    post = tm.Part(shapely.box(8, 0, 12, 12))
+    synthesize(button(), [0.2], [0.12], start=post, time_limit=600, output=tmp_path)
+    assert len(strict_json(tmp_path / "motion.json")["frames"]) == 1 + frames
+    assert (tmp_path / "report.html").exists()
 
 
 def test_a_start_of_ones_own_comes_first(monkeypatch):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..analysis.state import SolveError
+from ..deadline import OutOfTime
 from ..errors import InputError, choice, number
 from ..exports.cad import export
 from ..exports.motion import load_motion, write_motion
@@ -79,7 +80,7 @@ def write_results(
     def curves_with_errors() -> CurveSection:
         try:
             robustness = assess(specification, size, part)
-        except (InputError, SolveError):  # the rest is still worth a page
+        except (InputError, SolveError, OutOfTime):  # the rest is still worth a page
             robustness = None
         return curve_section(part, robustness, say)
 

@@ -298,7 +298,8 @@ def _finished(brief: Brief, ranking: list[TrialResult], clock: Clock, file: Path
         runners_up = [result for result in others if result.fitted][:RUNNERS_UP]
         shown = [(result.kind, result.part) for result in runners_up]
         why = why_it_won(winner, runners_up)
-        write_results(file.parent, specification, brief.size, part, shown, why)
+        with until(clock.begin_report()):
+            write_results(file.parent, specification, brief.size, part, shown, why)
     return part
 
 

@@ -8,8 +8,9 @@ import numpy as np
 import shapely
 from mpi4py import MPI
 
-from ..analysis.state import Curve, SolveError
+from ..analysis.state import Curve, SolveError, State
 from ..analysis.stepping import load_path, load_steps
+from ..deadline import OutOfTime
 from ..geometry.nearest import point_tree
 from ..output.files import write_atomically
 from ..part.part import Part
@@ -42,7 +43,7 @@ class Motion(NamedTuple):
 
 
 def load_motion(specification: Specification, size: float, part: Part) -> Motion:
-    """Load the part on this rank, out along each of the target's legs, as far as it goes.
+    """Load the part on this rank, out along each of the target's legs, as far as it goes in time.
 
     The forces are those of the part's fit, which knows its depth and its printer.
     """
@@ -52,11 +53,16 @@ def load_motion(specification: Specification, size: float, part: Part) -> Motion
     mesh = mounted.mesh
     _, nodes = point_tree(model.constraints.position.dat.data_ro).query(mesh.vertices)
     levels = load_path(model, [leg[-1] for leg in specification.target.legs()], None, FRAMES)
+    found: list[State] = []
     try:
         newton = specification.moving(mounted).newton
-        states = Curve(list(load_steps(newton, newton.design, newton.design, levels, TOLERANCE)))
+        for state in load_steps(newton, newton.design, newton.design, levels, TOLERANCE):
+            found.append(state)
     except SolveError as error:
-        states = error.curve
+        found = list(error.curve)
+    except OutOfTime:  # the frames so far are still worth showing
+        pass
+    states = Curve(found)
     moved = [mesh.outline(mesh.vertices + x.displacement.dat.data_ro[nodes]) for x in states]
     strokes = np.append(0, states.stroke)
     forces = np.interp(strokes, *part.fit.curve)

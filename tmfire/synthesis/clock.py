@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 #: What the steps after the search take, in coarse load paths of the whole part: the finer meshes,
@@ -13,6 +13,8 @@ DEPTH_LOADS = 32
 REPORT_LOADS = 12
 #: The report's pictures and the CAD files take about so many seconds more.
 REPORT_SECONDS = 2.5
+#: However late it begins, the report's solves get what was kept back for them, and so many seconds.
+LEAST_REPORT_SECONDS = 10.0
 #: The search itself gets at least this share of the time.
 LEAST_SEARCH = 0.5
 
@@ -76,6 +78,12 @@ class Clock:
 
     def depth_is_over(self) -> bool:
         return time.monotonic() > self.depth_deadline
+
+    def begin_report(self) -> Callable[[], bool]:
+        """Returns the test of whether the report's solves must end."""
+        least = max(REPORT_LOADS * self.load_seconds, LEAST_REPORT_SECONDS)
+        deadline = max(self._end, time.monotonic() + least)
+        return lambda: time.monotonic() > deadline
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
