@@ -233,7 +233,9 @@ class Pawl(Stop):
         anvil = Member.through([base.point, joint, end], [stout, 1])
         striker = Member.through(list(space.place([(drive, 0), (face, 0)])))
         arm = shapely.LineString([base.point, joint]).buffer(stout * thickness / 2, quad_segs=5)
-        discs = shapely.buffer(shapely.points([joint, end]), [0.65 * thickness, radius], 5)
+        discs = shapely.buffer(
+            shapely.points([joint, end]), [0.65 * thickness, radius], quad_segs=5
+        )
         strut = shapely.convex_hull(shapely.union_all(discs))
         return Arms(_symmetric(space, side), arm | strut, (striker, anvil))
 
