@@ -170,9 +170,9 @@ class Trials:
         specification, part = self._posed(result)
         max_iterations = MAX_ITERATIONS * (8 if specification.friction else 2)
         began = time.monotonic()
-        # The first rounds bring the stops to their strokes. After that the distances to the curve
-        # mislead: a steep stretch is near to points that it misses by far.
-        seek_stops = not result.fitted or result.idle
+        # The first rounds bring a drawn start's stops to their strokes. After that the distances to
+        # the curve mislead: a steep stretch is near to points that it misses by far.
+        seek_stops = not result.fitted or result.idle or not specification.drawn
         try:
             fit = ShapeFit(
                 specification,
