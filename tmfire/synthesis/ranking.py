@@ -98,10 +98,9 @@ def rank(result: TrialResult) -> Rank:
     part = result.part
     assert part is not None and part.requirements is not None
     ample_wall = (1 + ENOUGH_SPARE) * part.requirements.bounds.wall
-    change = max(measured.skew, measured.shape)
-    on_brink = change > BRINK
+    on_brink = measured.brink_change > BRINK
     # A print is likely to go over the brink, so a sound part that misses by less is the better.
-    miss = max(fit.miss, change) if on_brink else fit.miss
+    miss = max(fit.miss, measured.brink_change) if on_brink else fit.miss
     return untested._replace(
         beyond_tolerance=max(miss - fit.tolerance, 0),
         on_brink=on_brink,
@@ -146,7 +145,7 @@ def cautions(result: TrialResult) -> list[str]:
     if reasons.on_brink:
         sentences.append(
             "It is on the brink of buckling or slipping: a small error in its shape changes the "
-            f"force by {max(measured.skew, measured.shape):.0%} of the peak."
+            f"force by {measured.brink_change:.0%} of the peak."
         )
     if reasons.leans_on_guide:
         sentences.append(f"It pushes on its guide with {measured.side_load:.0%} of the peak force.")

@@ -33,6 +33,11 @@ class Sensitivity(NamedTuple):
     skew: float
     side_load: float
 
+    @property
+    def brink_change(self) -> float:
+        """The larger of the two changes that betray a part that is about to buckle or slip."""
+        return max(self.skew, self.shape)
+
 
 @dataclass(frozen=True, eq=False)
 class TrialResult:

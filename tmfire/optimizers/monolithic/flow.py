@@ -71,7 +71,7 @@ class Flow:
         length: float,
         options: SolverOptions,
         ensemble: EnsembleShare,
-        recover: bool = True,
+        recover: bool,
     ) -> None:
         self.problem = problem
         self.recover = recover
